@@ -23,12 +23,12 @@ from threadpoolctl import threadpool_limits
 import blockmix as bm
 from blockmix._io.regression import read_regression
 from blockmix._paper.recipe import proxy_pairs
-from blockmix._selection import tuning
-from blockmix._selection.chains import run_chains
-from blockmix._selection.estimates import summarize
-from blockmix._selection.factor import posterior_of
-from blockmix._selection.problem import problem_of
-from blockmix._selection.result import selection_of
+from blockmix._targets.regression import tuning
+from blockmix._targets.regression.chains import run_chains
+from blockmix._targets.regression.estimates import summarize
+from blockmix._targets.regression.factor import posterior_of
+from blockmix._targets.regression.problem import problem_of
+from blockmix._targets.regression.result import selection_of
 
 RUNS = 100
 SECONDS = 0.11

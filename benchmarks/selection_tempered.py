@@ -8,10 +8,10 @@ terms. It shares the library's factor updates, vectorised ratios and Rao-Blackwe
 from typing import NamedTuple
 
 from blockmix._runtime.jit import hot
-from blockmix._selection.factor import flip, is_member, misfit
-from blockmix._selection.informed import locate
-from blockmix._selection.ratios import flip_ratios
-from blockmix._selection.tally import credit, record
+from blockmix._targets.regression.factor import flip, is_member, misfit
+from blockmix._targets.regression.informed import locate
+from blockmix._targets.regression.ratios import flip_ratios
+from blockmix._targets.regression.tally import credit, record
 
 
 class TemperedGibbs(NamedTuple):

@@ -7,11 +7,10 @@ first use, so that `blockmix --help` needs neither SciPy nor Numba.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from blockmix._errors import InputError, InputWarning
+from blockmix._runtime.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from blockmix import models, plot
-    from blockmix._binary.sampler import sample_binary
     from blockmix._bounds.certificate import certify
     from blockmix._chain.chain import Chain
     from blockmix._io.chains import read_chain
@@ -20,11 +19,12 @@ if TYPE_CHECKING:
     from blockmix._kernels.sampling import sample
     from blockmix._kernels.total_variation import worst_case_tv
     from blockmix._kernels.variance import asymptotic_variance
-    from blockmix._objectives import Discounted, Horizon, Mixture, OneStep
-    from blockmix._scoring import disagreement, lag_profile, normalized_cut, score
+    from blockmix._partition.objectives import Discounted, Horizon, Mixture, OneStep
+    from blockmix._partition.scoring import disagreement, lag_profile, normalized_cut, score
     from blockmix._search.partition import partition
-    from blockmix._selection.select import select_variables
     from blockmix._spectrum.dense import projection_masses
+    from blockmix._targets.density.sampler import sample_binary
+    from blockmix._targets.regression.select import select_variables
 
 __all__ = [
     "Chain",
@@ -56,24 +56,24 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Chain": "_chain.chain",
-    "Discounted": "_objectives",
-    "Horizon": "_objectives",
-    "Mixture": "_objectives",
-    "OneStep": "_objectives",
+    "Discounted": "_partition.objectives",
+    "Horizon": "_partition.objectives",
+    "Mixture": "_partition.objectives",
+    "OneStep": "_partition.objectives",
     "asymptotic_variance": "_kernels.variance",
     "averaged": "_kernels.averaged",
     "certify": "_bounds.certificate",
-    "disagreement": "_scoring",
-    "lag_profile": "_scoring",
-    "normalized_cut": "_scoring",
+    "disagreement": "_partition.scoring",
+    "lag_profile": "_partition.scoring",
+    "normalized_cut": "_partition.scoring",
     "partition": "_search.partition",
     "projection_masses": "_spectrum.dense",
     "read_chain": "_io.chains",
     "relaxation_time": "_kernels.relaxation",
     "sample": "_kernels.sampling",
-    "sample_binary": "_binary.sampler",
-    "score": "_scoring",
-    "select_variables": "_selection.select",
+    "sample_binary": "_targets.density.sampler",
+    "score": "_partition.scoring",
+    "select_variables": "_targets.regression.select",
     "worst_case_tv": "_kernels.total_variation",
 }
 

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from blockmix import _regression
 from blockmix._chain.chain import Chain
-from blockmix._checks import MAX_STATES, one_of, real_number, require_memory, whole_number
-from blockmix._errors import InputError
+from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.checks import MAX_STATES, one_of, real_number, require_memory, whole_number
+from blockmix._runtime.errors import InputError
 from blockmix._runtime.jit import compiled
-from blockmix._types import Floats, Ints
+from blockmix._targets.regression import gprior
 
 __all__ = ["curie_weiss", "dumbbell", "hypercube", "variable_selection"]
 
@@ -85,7 +85,7 @@ def variable_selection(
     >>> int(variable_selection(X, [0.1, 0.9, 2.1, 3, 4.1], g=5, inclusion=0.5).pi.argmax())
     1
     """
-    design, response = _regression.check_regression(X, y)
+    design, response = gprior.check_regression(X, y)
     rows, d = design.shape
     if d > _MAX_DIMENSION:
         raise InputError(
@@ -94,9 +94,7 @@ def variable_selection(
         )
     g = real_number("g", g, 0, math.inf, "()")
     prior = real_number("inclusion", inclusion, 0, 1, "()")
-    log_weights = _regression.log_likelihoods(
-        _regression.residual_shares(design, response), rows, g
-    )
+    log_weights = gprior.log_likelihoods(gprior.residual_shares(design, response), rows, g)
     if np.isinf(log_weights).any():
         model = int(np.isinf(log_weights).argmax())
         raise InputError(

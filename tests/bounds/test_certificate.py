@@ -8,7 +8,7 @@ from scipy import sparse
 
 import blockmix as bm
 from blockmix._bounds.analytic import analytic_bound
-from blockmix._scoring import value_of
+from blockmix._partition.scoring import value_of
 
 objectives = st.sampled_from(OBJECTIVES)
 bands = st.sampled_from([None, "balanced"])

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from selection.literal_posterior import literal, regression
+from targets.regression.literal_posterior import literal, regression
 
 from blockmix._cli.main import main
 

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import blockmix as bm
-from blockmix._errors import warn
 from blockmix._paper import ising, selection, trials
 from blockmix._paper.estimands import estimands, mean_errors
 from blockmix._paper.rates import Rate, rate_of
 from blockmix._paper.recipe import proxy_pairs
 from blockmix._paper.running import Outcome, gather
+from blockmix._runtime.errors import warn
 from blockmix._runtime.parallel import Workers
 
 

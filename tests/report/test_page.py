@@ -11,9 +11,9 @@ import pytest
 from scipy import sparse
 
 import blockmix as bm
-from blockmix._display import rounded_down
 from blockmix._report import page
 from blockmix._report.page import write_report
+from blockmix._runtime.display import rounded_down
 
 NAMES = ["<b>", "$x$", r"$\frac{$", "</svg><script>", "a&amp;b", "東京", "<img src=x>", 'q"q']
 

@@ -4,7 +4,7 @@ import pytest
 from definitions import OBJECTIVES, quiet_partition
 
 import blockmix as bm
-from blockmix._operator import operator_of
+from blockmix._partition.operator import operator_of
 from blockmix._search import couplings, landscapes, partition
 
 F, F_GAMMA, H = bm.OneStep(), bm.Discounted(0.9), bm.Mixture()

@@ -5,7 +5,7 @@ from scipy import sparse
 
 import blockmix as bm
 from blockmix._bounds.analytic import analytic_bound
-from blockmix._operator import operator_of
+from blockmix._partition.operator import operator_of
 from blockmix._spectrum import dense as dense_solver
 from blockmix._spectrum import modes
 

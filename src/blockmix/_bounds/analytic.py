@@ -3,10 +3,10 @@
 import numpy as np
 
 from blockmix._chain.chain import Chain
-from blockmix._objectives import Objective
-from blockmix._operator import operator_of
-from blockmix._search.band import SLACK
-from blockmix._types import Floats
+from blockmix._partition.band import SLACK
+from blockmix._partition.objectives import Objective
+from blockmix._partition.operator import operator_of
+from blockmix._runtime.arrays import Floats
 
 _MARGIN = 1e-11  # For round-off in pi and in sums over the states, per block.
 

@@ -8,16 +8,16 @@ from numpy.typing import ArrayLike
 from blockmix._bounds import tightening
 from blockmix._bounds.analytic import Limits, analytic_bound
 from blockmix._chain.chain import Chain
-from blockmix._display import Tabular, rounded_down, rounded_up
-from blockmix._errors import InputError, warn
-from blockmix._labels import block_masses, check_labels
-from blockmix._objectives import ONE_STEP, Objective, check_objective
-from blockmix._scoring import trace_of, value_of
-from blockmix._search.band import Mass, resolve_limits, within
-from blockmix._search.sweep import cut_overlaps
+from blockmix._partition.band import Mass, resolve_limits, within
+from blockmix._partition.labels import block_masses, check_labels
+from blockmix._partition.objectives import ONE_STEP, Objective, check_objective
+from blockmix._partition.scoring import trace_of, value_of
+from blockmix._runtime.arrays import Floats, Ints, read_only
+from blockmix._runtime.display import Tabular, rounded_down, rounded_up
+from blockmix._runtime.errors import InputError, warn
+from blockmix._spectrum.cuts import cut_overlaps
 from blockmix._spectrum.dense import block_overlaps
 from blockmix._spectrum.modes import Modes, bottom_modes
-from blockmix._types import Floats, Ints, read_only
 
 _TIE = 1e-9
 

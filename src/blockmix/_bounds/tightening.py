@@ -14,12 +14,12 @@ import scipy.linalg
 
 from blockmix._bounds.analytic import Limits, mass_range
 from blockmix._chain.chain import Chain
-from blockmix._objectives import Objective
+from blockmix._partition.objectives import Objective
 from blockmix._runtime import progress
+from blockmix._runtime.arrays import Floats
 from blockmix._runtime.blas import one_blas_thread
 from blockmix._runtime.parallel import checkpoint
 from blockmix._spectrum.dense import filtered, spectrum_of
-from blockmix._types import Floats
 
 MAX_STATES = 2000
 _WORK = 2e11  # Iterations times states cubed.

@@ -11,9 +11,9 @@ import numpy as np
 
 from blockmix._chain.matrices import Matrix, divide_rows, row_sums
 from blockmix._chain.names import Names, quoted
-from blockmix._errors import InputError
+from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.errors import InputError
 from blockmix._runtime.jit import compiled
-from blockmix._types import Floats, Ints
 
 TOLERANCE = 1e-8
 """Row sums and opposite flows that agree to this, relatively, need no remark."""

@@ -18,9 +18,9 @@ from blockmix._chain.matrices import Matrix, canonical, is_graph, named_matrix
 from blockmix._chain.names import Names, name_array
 from blockmix._chain.trajectories import transition_counts
 from blockmix._chain.transitions import reversible_chain
-from blockmix._checks import real_number, whole_number
-from blockmix._errors import InputError
-from blockmix._types import Floats, read_only
+from blockmix._runtime.arrays import Floats, read_only
+from blockmix._runtime.checks import real_number, whole_number
+from blockmix._runtime.errors import InputError
 
 
 class Chain:

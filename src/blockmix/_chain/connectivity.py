@@ -5,9 +5,9 @@ from scipy.sparse import csgraph
 
 from blockmix._chain.matrices import Matrix, canonical, entry_rows
 from blockmix._chain.names import Names, listed, quoted
-from blockmix._errors import InputError, warn
+from blockmix._runtime.arrays import Ints
+from blockmix._runtime.errors import InputError, warn
 from blockmix._runtime.jit import compiled
-from blockmix._types import Ints
 
 
 def connected_part(

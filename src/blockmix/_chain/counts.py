@@ -17,9 +17,9 @@ from blockmix._chain.balance import distribution, walk_on
 from blockmix._chain.connectivity import connected_part
 from blockmix._chain.matrices import Matrix, canonical, entry_rows, require_non_negative, row_sums
 from blockmix._chain.names import Names
-from blockmix._errors import InputError, warn
 from blockmix._runtime import progress
-from blockmix._types import Floats
+from blockmix._runtime.arrays import Floats
+from blockmix._runtime.errors import InputError, warn
 
 _ENTRIES_VISITED = 5 * 10**7
 _MOST_ITERATIONS = 10**4

@@ -7,8 +7,8 @@ from blockmix._chain.connectivity import connected_part
 from blockmix._chain.matrices import Matrix, canonical, entry_rows, require_non_negative
 from blockmix._chain.names import Names, quoted
 from blockmix._chain.precision import Precision, precision_of
-from blockmix._errors import InputError, warn
-from blockmix._types import Floats
+from blockmix._runtime.arrays import Floats
+from blockmix._runtime.errors import InputError, warn
 
 
 def random_walk(

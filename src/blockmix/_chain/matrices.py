@@ -15,9 +15,9 @@ from blockmix._chain.names import (
     quoted,
 )
 from blockmix._chain.totals import without_totals
-from blockmix._checks import MAX_ENTRIES, MAX_STATES, require_memory
-from blockmix._errors import InputError, warn
-from blockmix._types import Floats, Ints
+from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.checks import MAX_ENTRIES, MAX_STATES, require_memory
+from blockmix._runtime.errors import InputError, warn
 
 Matrix: TypeAlias = Any
 """A `scipy.sparse.csr_array` of float64 with sorted int32 indices and no stored zeros."""

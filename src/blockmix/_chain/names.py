@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from blockmix._errors import InputError
-from blockmix._types import Ints
+from blockmix._runtime.arrays import Ints
+from blockmix._runtime.errors import InputError
 
 Names: TypeAlias = NDArray[Any]
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blockmix._types import Floats
+from blockmix._runtime.arrays import Floats
 
 # Someone who types 0.3 means 0.30, not anything from 0.25 to 0.35.
 _DECIMALS = range(2, 13)

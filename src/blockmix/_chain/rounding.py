@@ -13,8 +13,8 @@ from blockmix._chain.balance import distribution, tree_weights, walk_on
 from blockmix._chain.matrices import Matrix, canonical, entry_rows
 from blockmix._chain.names import Names
 from blockmix._chain.precision import Precision
+from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.jit import compiled
-from blockmix._types import Floats, Ints
 
 _SMOOTHING_STEPS = 200
 # The intervals are open: 0.015 cannot have become 0.02 one way round a cycle and 0.01 the other.

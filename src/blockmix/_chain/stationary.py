@@ -9,10 +9,10 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from blockmix._chain.matrices import Matrix, entry_rows
-from blockmix._checks import require_memory
 from blockmix._runtime import progress
+from blockmix._runtime.arrays import Floats
+from blockmix._runtime.checks import require_memory
 from blockmix._runtime.jit import compiled
-from blockmix._types import Floats
 
 _MOST_CELLS = 2**27
 _CELLS_PER_CALL = 10**8

@@ -6,8 +6,8 @@ from blockmix._chain.balance import TOLERANCE
 from blockmix._chain.matrices import Matrix, entry_rows, require_non_negative, row_sums
 from blockmix._chain.names import Names, quoted
 from blockmix._chain.precision import precision_of
-from blockmix._errors import InputError, warn
-from blockmix._types import Floats
+from blockmix._runtime.arrays import Floats
+from blockmix._runtime.errors import InputError, warn
 
 # A long row of coarse entries could excuse any sum at all.
 _MOST_EXCUSED = 0.05

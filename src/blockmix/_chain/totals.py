@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from blockmix._chain.names import quoted
-from blockmix._errors import warn
+from blockmix._runtime.errors import warn
 
 TOTAL = r"(grand|row|col|column)?(totals?|sums?|all|margins?)"
 

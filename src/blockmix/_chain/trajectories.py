@@ -10,9 +10,9 @@ from scipy import sparse
 
 from blockmix._chain.matrices import Matrix, canonical, require_size
 from blockmix._chain.names import Names, name_array, quoted
-from blockmix._errors import InputError, warn
+from blockmix._runtime.arrays import Ints
+from blockmix._runtime.errors import InputError, warn
 from blockmix._runtime.jit import compiled, inlined
-from blockmix._types import Ints
 
 GAP = -1
 

@@ -18,8 +18,8 @@ from blockmix._chain.matrices import Matrix, canonical, divide_rows, entry_rows,
 from blockmix._chain.names import Names, column_order, quoted
 from blockmix._chain.precision import Precision, precision_of
 from blockmix._chain.stochastic import require_stochastic
-from blockmix._errors import InputError, warn
-from blockmix._types import Floats
+from blockmix._runtime.arrays import Floats
+from blockmix._runtime.errors import InputError, warn
 
 _PI_TOLERANCE = 1e-6
 _EFFORT_FOR_A_MESSAGE = 2e9

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from blockmix._errors import InputError
+from blockmix._runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from blockmix._objectives import Objective
-    from blockmix._search.band import Mass
+    from blockmix._partition.band import Mass
+    from blockmix._partition.objectives import Objective
 
 _OWNERS = {"weight": "mixture", "horizon": "horizon", "gamma": "discounted"}
 
@@ -78,7 +78,7 @@ def goal_options(command: Callable[..., None]) -> Callable[..., None]:
 def _objective(
     name: str, gamma: float = 0.9, horizon: str = "1,1,1,1,1", weight: float = 0.5
 ) -> "Objective":
-    from blockmix._objectives import Discounted, Horizon, Mixture, OneStep
+    from blockmix._partition.objectives import Discounted, Horizon, Mixture, OneStep
 
     if name == "horizon":
         try:

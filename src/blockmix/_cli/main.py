@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from blockmix import __version__
-from blockmix._errors import InputError, InputWarning
+from blockmix._runtime.errors import InputError, InputWarning
 
 _COMMANDS = ("partition", "score", "sample", "reproduce", "select")
 

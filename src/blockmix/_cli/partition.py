@@ -8,9 +8,9 @@ from blockmix._cli.choices import Goal, goal_options
 from blockmix._cli.reading import Source, chain_options
 from blockmix._cli.results import print_json, print_rows
 from blockmix._cli.running import json_option, run_options, running
-from blockmix._display import rounded_down, rounded_up
-from blockmix._errors import InputError
 from blockmix._io.output import check_output
+from blockmix._runtime.display import rounded_down, rounded_up
+from blockmix._runtime.errors import InputError
 
 if TYPE_CHECKING:
     from blockmix._kernels.comparison import Comparison, Mixing
@@ -110,7 +110,7 @@ def _fields(comparison: "Comparison") -> dict[str, Any]:
 def _print(comparison: "Comparison") -> None:
     from blockmix._bounds.tightening import MAX_STATES
     from blockmix._kernels.comparison import TV_STEP
-    from blockmix._objectives import Mixture
+    from blockmix._partition.objectives import Mixture
 
     best, symbol = comparison.best, comparison.objective._symbol
     rows = dict(best._rows())

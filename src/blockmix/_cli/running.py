@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import click
 
 from blockmix._cli.display import show_stage
-from blockmix._errors import InputError
 from blockmix._runtime import progress
+from blockmix._runtime.errors import InputError
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

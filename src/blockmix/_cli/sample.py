@@ -5,8 +5,8 @@ import click
 from blockmix._cli.reading import Source, chain_options
 from blockmix._cli.results import print_json
 from blockmix._cli.running import json_option, run_options, running
-from blockmix._errors import InputError
 from blockmix._io.output import check_output
+from blockmix._runtime.errors import InputError
 
 
 @click.command("sample")

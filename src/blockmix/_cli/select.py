@@ -8,12 +8,12 @@ import click
 
 from blockmix._cli.results import print_json, print_rows
 from blockmix._cli.running import json_option, run_options, running
-from blockmix._errors import InputError
 from blockmix._io.output import atomic, check_output
 from blockmix._runtime import progress
+from blockmix._runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from blockmix._selection.result import Selection, Subset
+    from blockmix._targets.regression.result import Selection, Subset
 
 _SHOWN_PREDICTORS = 50
 _SHOWN_MODELS = 5

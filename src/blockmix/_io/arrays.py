@@ -11,13 +11,13 @@ from scipy import sparse
 
 from blockmix._chain.matrices import named_matrix, require_size
 from blockmix._chain.names import Names, listed, quoted
-from blockmix._errors import InputError, warn
 from blockmix._io import kinds
 from blockmix._io.contents import Entries, Hints, Runs
 from blockmix._io.edges import array_edges
 from blockmix._io.matlab import is_mat, read_mat
 from blockmix._io.runs import array_runs
 from blockmix._io.source import damaged
+from blockmix._runtime.errors import InputError, warn
 
 
 def is_array_file(data: bytes, members: list[str] | None) -> bool:

@@ -9,7 +9,6 @@ import numpy as np
 
 from blockmix._chain.chain import Chain
 from blockmix._chain.names import Names, listed, quoted
-from blockmix._errors import InputError, warn
 from blockmix._io import numerals
 from blockmix._io.cells import chunks
 from blockmix._io.identifiers import identify, tidy
@@ -17,7 +16,8 @@ from blockmix._io.output import atomic, require_disk
 from blockmix._io.source import PathLike, load, naming
 from blockmix._io.table import Table, find_table, read_cells, require_within_header
 from blockmix._runtime import progress
-from blockmix._types import Ints
+from blockmix._runtime.arrays import Ints
+from blockmix._runtime.errors import InputError, warn
 
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")

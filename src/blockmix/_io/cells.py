@@ -9,8 +9,6 @@ from typing import NoReturn
 import numpy as np
 
 from blockmix._chain.names import quoted
-from blockmix._checks import require_memory
-from blockmix._errors import InputError
 from blockmix._io import numerals
 from blockmix._io.scanning import (
     BLANK,
@@ -22,7 +20,9 @@ from blockmix._io.scanning import (
     sort_cells,
     split_cells,
 )
-from blockmix._types import Floats, Ints
+from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.checks import require_memory
+from blockmix._runtime.errors import InputError
 
 ABSENT = -1
 """The index of a blank cell, standing in for those that a short row lacks."""

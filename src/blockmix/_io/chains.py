@@ -10,8 +10,6 @@ import numpy as np
 from blockmix._chain.chain import Chain
 from blockmix._chain.graphs import is_symmetric
 from blockmix._chain.matrices import divide_rows, row_sums
-from blockmix._checks import one_of, real_number, whole_number
-from blockmix._errors import InputError, warn
 from blockmix._io import kinds
 from blockmix._io.arrays import is_array_file, read_arrays
 from blockmix._io.cells import split
@@ -23,6 +21,8 @@ from blockmix._io.runs import joined_counts
 from blockmix._io.source import PathLike, as_utf8, load, naming, zip_members
 from blockmix._io.table import decimal_mark, find_table, read_cells
 from blockmix._runtime import progress
+from blockmix._runtime.checks import one_of, real_number, whole_number
+from blockmix._runtime.errors import InputError, warn
 
 _KIND_WORDS = {
     "transitions": "transition probabilities",

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from blockmix._chain.matrices import Matrix
 from blockmix._chain.names import Names
-from blockmix._types import Ints
+from blockmix._runtime.arrays import Ints
 
 KINDS = ("transitions", "graph", "counts", "trajectory")
 

@@ -8,10 +8,10 @@ from blockmix._chain.graphs import is_symmetric
 from blockmix._chain.matrices import Matrix, canonical, require_size
 from blockmix._chain.names import Names, quoted
 from blockmix._chain.trajectories import ranked
-from blockmix._errors import InputError, warn
 from blockmix._io import headings, kinds
 from blockmix._io.contents import Entries
-from blockmix._types import Floats, Ints
+from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.errors import InputError, warn
 
 
 def edge_entries(

@@ -9,7 +9,6 @@ from blockmix._chain.graphs import is_symmetric
 from blockmix._chain.matrices import Matrix, canonical, matching_columns, require_size
 from blockmix._chain.names import checked_names, column_order
 from blockmix._chain.totals import without_totals
-from blockmix._errors import InputError, warn
 from blockmix._io import headings, kinds
 from blockmix._io.cells import CHUNK
 from blockmix._io.contents import Entries, Hints
@@ -17,6 +16,7 @@ from blockmix._io.edges import may_be_edges
 from blockmix._io.identifiers import as_names
 from blockmix._io.numerals import is_number, is_word, whole_name
 from blockmix._io.table import Table
+from blockmix._runtime.errors import InputError, warn
 
 _GLANCE = 50
 _ASK = "Pass --header if it does, or --no-header."

@@ -7,11 +7,11 @@ import numpy as np
 
 from blockmix._chain.names import Names, name_array, quoted
 from blockmix._chain.trajectories import ranked
-from blockmix._errors import InputError, warn
 from blockmix._io.cells import chunks
 from blockmix._io.numerals import GAP_MARKS, is_word, whole_name
 from blockmix._io.table import Table
-from blockmix._types import Ints
+from blockmix._runtime.arrays import Ints
+from blockmix._runtime.errors import InputError, warn
 
 
 def identify(table: Table, columns: Sequence[int], what: str = "state") -> tuple[Names, Ints]:

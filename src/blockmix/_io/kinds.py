@@ -6,8 +6,8 @@ from blockmix._chain.balance import TOLERANCE
 from blockmix._chain.graphs import is_symmetric
 from blockmix._chain.matrices import Matrix, canonical, entry_rows, row_sums
 from blockmix._chain.stochastic import rows_sum_to_one
-from blockmix._errors import InputError, warn
-from blockmix._types import Floats
+from blockmix._runtime.arrays import Floats
+from blockmix._runtime.errors import InputError, warn
 
 _NEAR = 0.06
 _SUSPICIOUS = 0.15

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from blockmix._chain.names import Names, listed, quoted
-from blockmix._errors import InputError
 from blockmix._io import headings
 from blockmix._io.contents import Entries, Hints, Runs
 from blockmix._io.edges import edge_entries, refuse_clock
@@ -13,7 +12,8 @@ from blockmix._io.identifiers import factorize, identify, refuse_missing_ends, w
 from blockmix._io.numerals import is_number, is_word, readings
 from blockmix._io.runs import column_runs, lone_column_runs, row_runs
 from blockmix._io.table import Table, require_within_header
-from blockmix._types import Ints
+from blockmix._runtime.arrays import Ints
+from blockmix._runtime.errors import InputError
 
 _GLANCE = 50
 _MOST_TITLES = 5

@@ -10,13 +10,13 @@ import numpy as np
 
 from blockmix._chain.matrices import Matrix, entry_ends, require_size
 from blockmix._chain.names import quoted
-from blockmix._errors import InputError, warn
 from blockmix._io import kinds
 from blockmix._io.cells import Cells
 from blockmix._io.contents import Entries
 from blockmix._io.edges import summed
 from blockmix._io.table import Table, whole_table
-from blockmix._types import Floats, Ints
+from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.errors import InputError, warn
 
 _BANNER = re.compile(rb'^[ \t"]*%{1,2} ?MatrixMarket\b([^\n]*)', re.IGNORECASE | re.MULTILINE)
 _BANNER_WITHIN = 2000

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from blockmix._errors import InputError
+from blockmix._runtime.errors import InputError
 
 
 def check_output(

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from blockmix._chain.names import quoted
-from blockmix._errors import InputError
 from blockmix._io.headings import INDEX, TOTAL, means
 from blockmix._io.numerals import is_number, is_word
 from blockmix._io.source import PathLike, naming
 from blockmix._io.table import Table, read_table
-from blockmix._types import Floats
+from blockmix._runtime.arrays import Floats
+from blockmix._runtime.errors import InputError
 
 _LOGICAL = {"true": 1.0, "false": 0.0}
 _WRITTEN_BY_SOFTWARE = r"rownames?|unnamed0\d*"

@@ -12,14 +12,14 @@ import numpy as np
 from blockmix._chain.matrices import Matrix
 from blockmix._chain.names import Names, name_array, quoted
 from blockmix._chain.trajectories import GAP, count_pairs, ranked
-from blockmix._errors import InputError, warn
 from blockmix._io import headings, numerals
 from blockmix._io.cells import ABSENT
 from blockmix._io.contents import Runs
 from blockmix._io.identifiers import factorize, warn_of_lookalikes
 from blockmix._io.numerals import GAP_MARKS
 from blockmix._io.table import Table
-from blockmix._types import Floats, Ints
+from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.errors import InputError, warn
 
 _MOST_HEADINGS = 5
 _BLANK_LINE = re.compile(rb'\n(?!""\n)[ \t,;"]*\n')

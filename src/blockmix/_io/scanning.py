@@ -9,8 +9,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from blockmix._runtime.arrays import Floats
 from blockmix._runtime.jit import compiled, inlined
-from blockmix._types import Floats
 
 Bytes: TypeAlias = NDArray[np.uint8]
 Offsets: TypeAlias = NDArray[np.uint32]

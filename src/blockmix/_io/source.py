@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, TypeAlias
 
-from blockmix._checks import require_memory
-from blockmix._errors import InputError, warn
+from blockmix._runtime.checks import require_memory
+from blockmix._runtime.errors import InputError, warn
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

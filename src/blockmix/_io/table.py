@@ -8,14 +8,14 @@ from typing import Self
 import numpy as np
 
 from blockmix._chain.names import listed, quoted
-from blockmix._checks import one_of
-from blockmix._errors import InputError, warn
 from blockmix._io import headings
 from blockmix._io.cells import ABSENT, Cells, split
 from blockmix._io.numerals import fixed_decimals, is_number, is_word
 from blockmix._io.scanning import BLANK, Offsets
 from blockmix._io.source import PathLike, as_utf8, load, naming, zip_members
-from blockmix._types import Floats, Ints
+from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.checks import one_of
+from blockmix._runtime.errors import InputError, warn
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 

@@ -9,8 +9,8 @@ from contextlib import closing
 from typing import Any
 
 from blockmix._chain.names import listed, quoted
-from blockmix._errors import InputError
 from blockmix._io.source import damaged, require_bytes
+from blockmix._runtime.errors import InputError
 
 _ROWS_PER_GLANCE = 50
 _MOST_ROWS = 2**20

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from blockmix._operator import Indices, rows_of
+from blockmix._partition.operator import Indices, rows_of
+from blockmix._runtime.arrays import Floats
 from blockmix._runtime.jit import compiled, inlined
 from blockmix._runtime.random import next_spot
-from blockmix._types import Floats
 
 # One cache access: a cell gives its own column with chance threshold / 2^64, else its alias.
 _CELL = np.dtype([("threshold", np.uint64), ("columns", np.uint32, 2)])

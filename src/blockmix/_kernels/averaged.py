@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from blockmix._chain.chain import Chain
-from blockmix._checks import one_of, real_number
-from blockmix._errors import InputError
-from blockmix._labels import block_masses, check_labels
-from blockmix._types import Floats, Ints, read_only
+from blockmix._partition.labels import block_masses, check_labels
+from blockmix._runtime.arrays import Floats, Ints, read_only
+from blockmix._runtime.checks import one_of, real_number
+from blockmix._runtime.errors import InputError
 
 FORMS = ("GP", "PG", "GPG", "mixture")
 

@@ -8,9 +8,9 @@ from blockmix._chain.chain import Chain
 from blockmix._kernels.averaged import Averaged, Kernel, averaged
 from blockmix._kernels.relaxation import relaxation_time
 from blockmix._kernels.total_variation import TotalVariation, worst_case_tv
-from blockmix._objectives import Mixture, Objective
+from blockmix._partition.objectives import Mixture, Objective
+from blockmix._runtime.arrays import Ints
 from blockmix._search.partition import Partition
-from blockmix._types import Ints
 
 TV_STEP = 10  # The time at which the paper compares kernels.
 

@@ -6,16 +6,16 @@ import numpy as np
 from scipy import sparse
 
 from blockmix._chain.chain import Chain
-from blockmix._errors import warn
 from blockmix._kernels.averaged import Averaged, Kernel, chain_of, dense_flows, is_lumpable, mixed
-from blockmix._levels import levels_from
-from blockmix._operator import operator_of
+from blockmix._partition.levels import levels_from
+from blockmix._partition.operator import operator_of
 from blockmix._runtime import progress
+from blockmix._runtime.arrays import Floats
 from blockmix._runtime.blas import one_blas_thread
+from blockmix._runtime.errors import warn
 from blockmix._spectrum.dense import DENSE_STATES
 from blockmix._spectrum.factor import can_factor, solver
 from blockmix._spectrum.lanczos import Ends, spectral_ends
-from blockmix._types import Floats
 
 _ACCURACY = 1e-4  # The residual, relative to the gap. The error is usually about its square.
 _FIRST_TRY_STEPS = 300

@@ -14,15 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from blockmix._checks import MAX_STEPS, generator, require_memory, whole_number
 from blockmix._kernels.alias import Table, alias_table, draw, draw_among, square_table
 from blockmix._kernels.averaged import Averaged, Kernel, chain_of
-from blockmix._operator import Indices
+from blockmix._partition.operator import Indices
+from blockmix._runtime.arrays import Ints, Seed
+from blockmix._runtime.checks import MAX_STEPS, generator, require_memory, whole_number
 from blockmix._runtime.jit import hot
 from blockmix._runtime.parallel import Workers, checkpoint, seeds
 from blockmix._runtime.random import next_uniform
 from blockmix._runtime.shipping import in_process
-from blockmix._types import Ints, Seed
 
 _STRETCH = 1 << 21  # Steps between two looks at Ctrl-C, and the least that is worth a task.
 

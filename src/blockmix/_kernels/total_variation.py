@@ -8,16 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from blockmix._chain.chain import Chain
-from blockmix._checks import require_memory, whole_number
-from blockmix._display import rounded_down
 from blockmix._kernels.averaged import Averaged, Kernel, chain_of, mixed
-from blockmix._operator import PANEL, operator_of
+from blockmix._partition.operator import PANEL, operator_of
+from blockmix._partition.scoring import MAX_LAG
+from blockmix._runtime.arrays import Floats, Ints, read_only
 from blockmix._runtime.blas import one_blas_thread
+from blockmix._runtime.checks import require_memory, whole_number
+from blockmix._runtime.display import rounded_down
 from blockmix._runtime.jit import vectorized
 from blockmix._runtime.parallel import Workers, checkpoint
-from blockmix._scoring import MAX_LAG
 from blockmix._spectrum.dense import is_crowded
-from blockmix._types import Floats, Ints, read_only
 
 EXACT_STATES = 5000
 _STARTS_PER_TASK = 256

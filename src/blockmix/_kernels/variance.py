@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from blockmix._chain.chain import Chain
-from blockmix._errors import InputError
 from blockmix._kernels.averaged import Averaged, Kernel, chain_of, dense_flows, mixed
-from blockmix._operator import conjugate_gradients, inner, operator_of
+from blockmix._partition.operator import conjugate_gradients, inner, operator_of
+from blockmix._runtime.arrays import Floats
+from blockmix._runtime.errors import InputError
 from blockmix._runtime.jit import vectorized
 from blockmix._runtime.parallel import interruptibly
 from blockmix._spectrum.dense import DENSE_STATES, MAX_DENSE_STATES
 from blockmix._spectrum.factor import can_factor, solver
-from blockmix._types import Floats
 
 _TOLERANCE = 1e-10
 _WELL_CONDITIONED = 1e11  # A sparse solve's relative error is about 1e-16 times this ratio.

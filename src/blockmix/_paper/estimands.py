@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blockmix._paper.recipe import ProxyData
-from blockmix._types import Floats, Ints
+from blockmix._runtime.arrays import Floats, Ints
 
 ERROR_NAMES = {
     "pip": "inclusion",

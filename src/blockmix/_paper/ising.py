@@ -18,8 +18,8 @@ from blockmix._paper.trials import (
     trial,
     unaveraged,
 )
+from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.parallel import Workers, seeds
-from blockmix._types import Floats, Ints
 
 SPINS = 8
 COLD = (1.5, 0.0)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockmix._types import Floats, Seed
+from blockmix._runtime.arrays import Floats, Seed
 
 _CORRELATION = 0.995
 _EFFECTS = (1.45, -1.20, 1.00)

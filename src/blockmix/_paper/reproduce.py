@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockmix._errors import InputError
 from blockmix._io.output import atomic, check_output
 from blockmix._paper import (
     dumbbell,
@@ -30,6 +29,7 @@ from blockmix._paper.running import Effort, Outcome, Record
 from blockmix._report.markup import Markup
 from blockmix._report.rendering import house_style, png
 from blockmix._runtime import progress
+from blockmix._runtime.errors import InputError
 from blockmix._runtime.parallel import Workers
 
 FORMAT = 1

@@ -7,8 +7,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
-from blockmix._errors import InputWarning
 from blockmix._runtime.blas import one_blas_thread
+from blockmix._runtime.errors import InputWarning
 from blockmix._runtime.parallel import Workers
 
 Record: TypeAlias = dict[str, Any]  # Holds only what JSON can.

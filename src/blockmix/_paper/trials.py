@@ -6,14 +6,14 @@ import blockmix as bm
 from blockmix._bounds.certificate import rounding_error
 from blockmix._kernels.averaged import Kernel
 from blockmix._kernels.comparison import kernel_for
-from blockmix._objectives import ONE_STEP, Objective
 from blockmix._paper.running import Record
+from blockmix._partition.band import Mass
+from blockmix._partition.objectives import ONE_STEP, Objective
+from blockmix._runtime.arrays import Ints
 from blockmix._runtime.parallel import Workers
-from blockmix._search.band import Mass
 from blockmix._search.pool import rounding_pool
 from blockmix._search.problem import Problem
 from blockmix._spectrum.dense import Spectrum, bottom_vectors, spectrum_of
-from blockmix._types import Ints
 
 K = 4
 STARTS = 80

@@ -13,12 +13,12 @@ from blockmix._bounds.certificate import Certificate
 from blockmix._io.output import atomic
 from blockmix._kernels.averaged import is_lumpable
 from blockmix._kernels.comparison import TV_STEP, Comparison, Mixing
-from blockmix._objectives import Mixture
+from blockmix._partition.band import heaviest_states
+from blockmix._partition.objectives import Mixture
 from blockmix._report.markup import Markup, document, join, table, tag
 from blockmix._report.rendering import house_style, svg
 from blockmix._report.verdict import distance, iterations, verdict
 from blockmix._runtime import progress
-from blockmix._search.band import heaviest_states
 from blockmix._spectrum.dense import DENSE_STATES
 from blockmix.plot._certificate import draw_certificate
 from blockmix.plot._curves import draw_distances

@@ -2,9 +2,9 @@
 
 import math
 
-from blockmix._display import rounded_down, rounded_up
 from blockmix._kernels.comparison import TV_STEP, Comparison, Mixing
 from blockmix._kernels.total_variation import TotalVariation
+from blockmix._runtime.display import rounded_down, rounded_up
 
 _NOTICEABLE = 1.1  # Relaxation times closer than this ratio count as the same.
 _LOPSIDED = 0.9

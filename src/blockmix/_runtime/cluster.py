@@ -12,7 +12,7 @@ from typing import Any
 
 from distributed import WorkerPlugin
 
-from blockmix._runtime.shipping import Parcel
+from blockmix._runtime.parcel import Parcel
 
 _ATTEMPTS = 3
 _kept: dict[str, Any] = {}

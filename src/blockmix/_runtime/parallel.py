@@ -13,8 +13,8 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from blockmix._errors import InputError
 from blockmix._runtime import progress
+from blockmix._runtime.errors import InputError
 from blockmix._runtime.shipping import Courier, in_process, unpack
 
 _Result = TypeVar("_Result")

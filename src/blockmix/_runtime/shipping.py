@@ -3,7 +3,6 @@
 import functools
 import pickle
 import tempfile
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack
@@ -11,12 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-
-class Parcel(ABC):
-    """A small stand-in for a value that reaches workers by another route."""
-
-    @abstractmethod
-    def open(self) -> Any: ...
+from blockmix._runtime.parcel import Parcel
 
 
 @dataclass(frozen=True)

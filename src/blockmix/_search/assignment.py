@@ -8,9 +8,9 @@ All arrays list the states by falling mass.
 
 import numpy as np
 
+from blockmix._partition.packing import FOUND, pack
+from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.jit import compiled
-from blockmix._search.packing import FOUND, pack
-from blockmix._types import Floats, Ints
 
 _ROUNDS = 6
 _NEGLIGIBLE = 1e-3  # This much mass, in the lightest states, has no say in the offsets.

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from blockmix._chain.chain import Chain
-from blockmix._objectives import Objective
-from blockmix._operator import Indices, Operator, by_panel, inner, operator_of, rows_of
+from blockmix._partition.objectives import Objective
+from blockmix._partition.operator import Indices, Operator, by_panel, inner, operator_of, rows_of
 from blockmix._runtime import progress
+from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.jit import compiled
-from blockmix._types import Floats, Ints
 
 _CUTOFFS = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1)  # As shares of a row's sum, finest first.
 _FINEST, _COARSEST = 1e-5, 0.1

@@ -3,14 +3,14 @@
 import numpy as np
 
 from blockmix._chain.chain import Chain
-from blockmix._errors import InputError
+from blockmix._partition.band import heaviest_states
 from blockmix._runtime import progress
+from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.errors import InputError
 from blockmix._runtime.jit import compiled
 from blockmix._runtime.parallel import checkpoint
-from blockmix._search.band import heaviest_states
 from blockmix._search.problem import Problem
 from blockmix._spectrum.dense import DENSE_STATES, filtered
-from blockmix._types import Floats, Ints
 
 MAX_PARTITIONS = 200_000_000
 _WORK_PER_CALL = 50_000_000

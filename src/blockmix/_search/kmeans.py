@@ -6,11 +6,11 @@ one coordinate per row, and under a band they must be listed by falling mass.
 
 import numpy as np
 
+from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.jit import compiled, vectorized
 from blockmix._runtime.parallel import checkpoint
 from blockmix._runtime.random import next_uniform
 from blockmix._search.assignment import assign
-from blockmix._types import Floats, Ints
 
 _MAX_ITERATIONS = 300
 _LAST_NODES = 20

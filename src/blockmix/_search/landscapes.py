@@ -13,15 +13,15 @@ import numpy as np
 from scipy import sparse
 
 from blockmix._chain.chain import Chain
-from blockmix._labels import block_masses
-from blockmix._operator import PANEL, by_panel, operator_of, rows_of
+from blockmix._partition.band import heaviest_states
+from blockmix._partition.labels import block_masses
+from blockmix._partition.operator import PANEL, by_panel, operator_of, rows_of
+from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.parallel import checkpoint
 from blockmix._search import moves
-from blockmix._search.band import heaviest_states
 from blockmix._search.couplings import apply_filter, pruned_filter
 from blockmix._search.problem import Problem
 from blockmix._spectrum.dense import DENSE_STATES, filtered, is_crowded
-from blockmix._types import Floats, Ints
 
 _NOISE = moves.gumbel_noise()
 # Adopting the whole far-field correction at once makes regions overshoot back and forth.

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from blockmix._operator import Indices
+from blockmix._partition.operator import Indices
+from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.jit import hot, inlined, vectorized
 from blockmix._runtime.random import next_bits
 from blockmix._runtime.simd import LANES, row_product
-from blockmix._types import Floats, Ints
 
 # Rows of the array of block totals.
 MASS, FORM, FLOOR, SPILL, SCRATCH = range(5)

@@ -11,15 +11,16 @@ from blockmix._bounds.analytic import Limits, analytic_bound
 from blockmix._bounds.certificate import Certificate, certificate_of, proven_value, rounding_error
 from blockmix._bounds.tightening import filter_error
 from blockmix._chain.chain import Chain
-from blockmix._checks import MAX_BLOCKS, generator, one_of, require_memory, whole_number
-from blockmix._display import Tabular, rounded_down
-from blockmix._errors import InputError, warn
-from blockmix._labels import block_masses, heaviest_first
-from blockmix._objectives import ONE_STEP, Objective, check_objective
-from blockmix._operator import check_chain
+from blockmix._partition.band import Mass, resolve_band
+from blockmix._partition.labels import block_masses, heaviest_first
+from blockmix._partition.objectives import ONE_STEP, Objective, check_objective
+from blockmix._partition.operator import check_chain
+from blockmix._partition.scoring import trace_of, value_of
+from blockmix._runtime.arrays import Floats, Ints, Seed, read_only
+from blockmix._runtime.checks import MAX_BLOCKS, generator, one_of, require_memory, whole_number
+from blockmix._runtime.display import Tabular, rounded_down
+from blockmix._runtime.errors import InputError, warn
 from blockmix._runtime.parallel import Workers
-from blockmix._scoring import trace_of, value_of
-from blockmix._search.band import Mass, resolve_band
 from blockmix._search.exact import check_enumerable, optimum
 from blockmix._search.pool import random_pool, rounding_pool
 from blockmix._search.problem import Problem, Scored, best_of
@@ -27,7 +28,6 @@ from blockmix._search.refinement import refine
 from blockmix._search.sweep import threshold_sweep
 from blockmix._spectrum.dense import DENSE_STATES
 from blockmix._spectrum.modes import bottom_modes
-from blockmix._types import Floats, Ints, Seed, read_only
 
 METHODS = ("auto", "spectral", "sweep", "random", "exact")
 _EMBEDDED_STATES = 5000  # Beyond this, "auto" does as well from random starts, and much sooner.

@@ -3,13 +3,13 @@
 import numpy as np
 
 from blockmix._chain.chain import Chain
-from blockmix._checks import require_memory
+from blockmix._partition.band import heaviest_states
+from blockmix._partition.scoring import trace_of
+from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.checks import require_memory
 from blockmix._runtime.parallel import Workers, seeds
-from blockmix._scoring import trace_of
-from blockmix._search.band import heaviest_states
 from blockmix._search.kmeans import banded_kmeans, kmeans
 from blockmix._search.problem import Problem, Scored, distinct
-from blockmix._types import Floats, Ints
 
 RANDOM_CANDIDATES = 16
 _TIE = 1e-13

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from blockmix._chain.chain import Chain
-from blockmix._labels import block_masses, heaviest_first
-from blockmix._objectives import Objective
+from blockmix._partition.band import Band, heaviest_states
+from blockmix._partition.labels import block_masses, heaviest_first
+from blockmix._partition.objectives import Objective
+from blockmix._runtime.arrays import Floats, Ints
 from blockmix._search.assignment import assign
-from blockmix._search.band import Band, heaviest_states
-from blockmix._types import Floats, Ints
 
 _NODES = 60
 

@@ -13,16 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from blockmix._chain.chain import Chain
-from blockmix._labels import heaviest_first
-from blockmix._levels import levels_of
-from blockmix._objectives import ONE_STEP
-from blockmix._operator import operator_of
+from blockmix._partition.labels import heaviest_first
+from blockmix._partition.levels import levels_of
+from blockmix._partition.objectives import ONE_STEP
+from blockmix._partition.operator import operator_of
+from blockmix._partition.scoring import trace_of
+from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.parallel import Workers, seeds
-from blockmix._scoring import trace_of
 from blockmix._search.landscapes import DenseLandscape, Landscape, Stage, landscape_of
 from blockmix._search.problem import Problem, Scored, best_of
 from blockmix._spectrum.dense import DENSE_STATES
-from blockmix._types import Floats, Ints
 
 # Temperatures are in units of the landscape's slope times a state's mass.
 _HOT = (0.3, 0.1, 1.0)

@@ -4,13 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blockmix._chain.chain import Chain
-from blockmix._errors import InputError, warn
-from blockmix._operator import Indices, operator_of, rows_of
+from blockmix._partition.operator import Indices, operator_of, rows_of
+from blockmix._partition.scoring import trace_of
 from blockmix._runtime import progress
+from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.errors import InputError, warn
 from blockmix._runtime.jit import compiled
-from blockmix._scoring import trace_of
 from blockmix._search.problem import Problem, Scored, best_of
-from blockmix._types import Floats, Ints
+from blockmix._spectrum.cuts import cut_overlaps, either_side
 
 _TIE = 1e-9
 _ROUND_OFF = 1e-13
@@ -58,18 +59,6 @@ def threshold_sweep(chain: Chain, problem: Problem, vector: Floats) -> list[Scor
     return [best, Scored(trace_of(chain, objective, closest), closest)]
 
 
-def cut_overlaps(pi: Floats, vector: Floats, order: Ints) -> Floats:
-    """1 - delta for each cut of `order`: the share of a centred unit vector that it explains."""
-    inside, outside = _either_side(pi[order])
-    before, after = _either_side((vector * np.sqrt(pi))[order])
-    return np.asarray(before**2 / inside + after**2 / outside)
-
-
-def _either_side(terms: Floats) -> tuple[Floats, Floats]:
-    """The sums before and after each cut, neither taken as the total less the other."""
-    return np.cumsum(terms)[:-1], np.cumsum(terms[::-1])[-2::-1]
-
-
 def _cut(order: Ints, last: int) -> Ints:
     labels = np.ones(len(order), np.int16)
     labels[order[: last + 1]] = 0
@@ -82,7 +71,7 @@ def _cuts(
     """The states in order; for each cut, the mass on either side and whether it may be used."""
     order = np.argsort(values, kind="stable")
     ranked = values[order]
-    inside, outside = _either_side(chain.pi[order])
+    inside, outside = either_side(chain.pi[order])
     # Tied values stay on one side, so the order of the states cannot matter.
     allowed = np.diff(ranked) > _TIE * np.maximum(np.abs(ranked[1:]), 1)
     low, high = problem.walls

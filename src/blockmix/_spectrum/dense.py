@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blockmix._chain.chain import Chain
-from blockmix._errors import InputError
-from blockmix._labels import block_masses, check_labels
-from blockmix._objectives import Objective
-from blockmix._operator import operator_of, per_chain
+from blockmix._partition.labels import block_masses, check_labels
+from blockmix._partition.objectives import Objective
+from blockmix._partition.operator import operator_of, per_chain
 from blockmix._runtime import progress
+from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.blas import one_blas_thread
+from blockmix._runtime.errors import InputError
 from blockmix._runtime.parallel import interruptibly
-from blockmix._types import Floats, Ints
 
 DENSE_STATES = 1200  # Up to here the dense solve is the default.
 MAX_DENSE_STATES = 5000  # Up to here it is available on request.

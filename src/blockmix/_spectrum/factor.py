@@ -7,10 +7,10 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from blockmix._chain.chain import Chain
-from blockmix._levels import levels_of
-from blockmix._operator import operator_of
+from blockmix._partition.levels import levels_of
+from blockmix._partition.operator import operator_of
+from blockmix._runtime.arrays import Floats
 from blockmix._runtime.parallel import interruptibly
-from blockmix._types import Floats
 
 _MAX_SEPARATOR = 2600
 _ALWAYS_AFFORDABLE = 5000

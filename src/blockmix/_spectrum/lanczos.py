@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from blockmix._operator import inner
+from blockmix._partition.operator import inner
+from blockmix._runtime.arrays import Floats
 from blockmix._runtime.parallel import checkpoint
-from blockmix._types import Floats
 
 
 class Ends(NamedTuple):

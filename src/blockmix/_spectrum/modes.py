@@ -12,15 +12,15 @@ import numpy as np
 import scipy.linalg
 
 from blockmix._chain.chain import Chain
-from blockmix._checks import require_memory
-from blockmix._errors import warn
-from blockmix._operator import PANEL, Operator, by_panel, operator_of, per_chain
+from blockmix._partition.operator import PANEL, Operator, by_panel, operator_of, per_chain
 from blockmix._runtime import progress
+from blockmix._runtime.arrays import Floats
 from blockmix._runtime.blas import one_blas_thread
+from blockmix._runtime.checks import require_memory
+from blockmix._runtime.errors import warn
 from blockmix._spectrum import dense
 from blockmix._spectrum.factor import can_factor, separator_size, solver
 from blockmix._spectrum.lanczos import Ends, spectral_ends
-from blockmix._types import Floats
 
 _LANCZOS_STEPS = 48
 _DEGREE = 24

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from blockmix._chain.chain import Chain
-from blockmix._errors import InputError
-from blockmix._labels import block_masses, check_labels
-from blockmix._search.band import Mass, heaviest_states, resolve_limits
-from blockmix._types import Floats, Ints
+from blockmix._partition.band import Mass, heaviest_states, resolve_limits
+from blockmix._partition.labels import block_masses, check_labels
+from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.errors import InputError
 from blockmix.plot._style import BLUE, GREY, INK, LITERAL, PALE, PALETTE, axes_for, printable
 
 _NAMED_BLOCKS = 12

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from blockmix._bounds.certificate import Certificate
-from blockmix._display import rounded_down
-from blockmix._errors import InputError
+from blockmix._runtime.display import rounded_down
+from blockmix._runtime.errors import InputError
 from blockmix.plot._style import BLUE, GREEN, GREY, PALE, axes_for
 
 _DECIMALS = 20

@@ -8,14 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from blockmix import _scoring
 from blockmix._chain.chain import Chain
-from blockmix._checks import whole_number
-from blockmix._errors import InputError
 from blockmix._kernels import total_variation
 from blockmix._kernels.averaged import Averaged, Kernel
 from blockmix._kernels.total_variation import TotalVariation
-from blockmix._operator import check_chain
+from blockmix._partition import scoring
+from blockmix._partition.operator import check_chain
+from blockmix._runtime.checks import whole_number
+from blockmix._runtime.errors import InputError
 from blockmix.plot._estimates import unaveraged_profile
 from blockmix.plot._style import INK, PALETTE, axes_for, literal_legend, printable
 
@@ -53,9 +53,9 @@ def lag_profile(
     [('P, no averaging', [0.25, 0.0625]), ('mine', [0.1667, 0.0417])]
     """
     check_chain(chain)
-    lags = range(1, whole_number("steps", steps, 1, _scoring.MAX_LAG) + 1)
+    lags = range(1, whole_number("steps", steps, 1, scoring.MAX_LAG) + 1)
     named = _named("labels", labels, "these blocks")
-    profiles = [(name, _scoring.lag_profile(chain, blocks, lags)) for name, blocks in named]
+    profiles = [(name, scoring.lag_profile(chain, blocks, lags)) for name, blocks in named]
     whole, exact = unaveraged_profile(chain, len(lags))
     ax = axes_for(ax)
     if not ax.lines:
@@ -88,7 +88,7 @@ def worst_case_tv(
     >>> bm.plot.worst_case_tv(coin, 3, ax=Figure().add_subplot()).lines[0].get_ydata()
     array([0.5   , 0.25  , 0.125 , 0.0625])
     """
-    steps = whole_number("steps", steps, 1, _scoring.MAX_LAG)
+    steps = whole_number("steps", steps, 1, scoring.MAX_LAG)
     default = kernels.form if isinstance(kernels, Averaged) else "P"
     curves = [
         (name, kernel, total_variation.worst_case_tv(kernel, steps))

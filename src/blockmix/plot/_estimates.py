@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from blockmix._chain.chain import Chain
-from blockmix._operator import PANEL, inner, operator_of
+from blockmix._partition.operator import PANEL, inner, operator_of
+from blockmix._runtime.arrays import Floats
 from blockmix._spectrum.dense import DENSE_STATES, spectrum_of
 from blockmix._spectrum.modes import ends_of
-from blockmix._types import Floats
 
 _PROBED_ENTRIES = 1 << 19  # The noise falls with probes times states, so large chains need few.
 _MOST_PANELS = 8

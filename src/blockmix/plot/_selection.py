@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from blockmix._checks import whole_number
+from blockmix._runtime.checks import whole_number
 from blockmix.plot._style import GREY, INK, LITERAL, PALETTE, axes_for, printable
 
 if TYPE_CHECKING:
-    from blockmix._selection.result import Selection
+    from blockmix._targets.regression.result import Selection
 
 _GROUP_COLOURS = [colour for colour in PALETTE if colour != GREY]
 

@@ -8,9 +8,9 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from numpy.typing import ArrayLike
 
 from blockmix._chain.chain import Chain
-from blockmix._checks import MAX_BLOCKS, whole_number
-from blockmix._objectives import ONE_STEP, Objective, check_objective
-from blockmix._operator import check_chain
+from blockmix._partition.objectives import ONE_STEP, Objective, check_objective
+from blockmix._partition.operator import check_chain
+from blockmix._runtime.checks import MAX_BLOCKS, whole_number
 from blockmix._spectrum.dense import DENSE_STATES, ranking, spectrum_of
 from blockmix._spectrum.modes import bottom_modes
 from blockmix.plot._estimates import eigenvalue_counts

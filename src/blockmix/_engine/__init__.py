@@ -1,0 +1,1 @@
+"""One sampling engine, for spaces whose states cannot be listed."""

@@ -1,0 +1,1 @@
+"""Partitions of a listed chain: labels, objectives, scores, and limits on block masses."""

@@ -1,0 +1,1 @@
+"""What the engine samples: a black-box density, a factor graph, a regression."""

@@ -1,0 +1,28 @@
+"""A factor graph as flat arrays, with variables and states known only by position."""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blockmix._runtime.arrays import Floats
+
+Indices: TypeAlias = NDArray[np.int64]
+
+MAX_CARDINALITY = 2**15
+
+
+class Factors(NamedTuple):
+    """The log weight of an assignment is the sum of one entry from each factor's table.
+
+    Factor f has the distinct variables ``scopes[scope_starts[f]:scope_starts[f + 1]]``, in any
+    order. Its table begins at ``log_tables[table_starts[f]]`` and varies the last of them fastest.
+    Factors may share a table. An entry is finite, or -inf for no mass. Every array is contiguous
+    and writable, so that compiled code sees one type.
+    """
+
+    cardinalities: Indices
+    scope_starts: Indices
+    scopes: Indices
+    table_starts: Indices
+    log_tables: Floats
