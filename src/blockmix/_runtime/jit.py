@@ -9,8 +9,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import is_jitted
 
 from blockmix._runtime import progress
+from blockmix._runtime.threading_layer import has_parallel_loops, layer_is_thread_safe
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _REORDERING = {"reassoc", "contract", "nsz"}
@@ -44,6 +46,15 @@ def hot(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """For small steps of a compiled loop, where a call would cost more than the step."""
     return _compile(function, inline="always")
+
+
+def thread_safe(function: Callable[..., Any]) -> bool:
+    """Whether several threads may call a user's `function` at once. Plain Python never counts.
+
+    Ask in the process that will call it, and after a first call: a parallel callee that is hidden
+    behind an `@overload` or in a jitclass shows only in the compiled code.
+    """
+    return is_jitted(function) and (not has_parallel_loops(function) or layer_is_thread_safe())
 
 
 class _CompilationNotice(event.Listener):  # type: ignore[misc]
