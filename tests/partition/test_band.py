@@ -7,7 +7,7 @@ from scipy import optimize, sparse
 
 import blockmix as bm
 from blockmix._partition import band
-from blockmix._search.problem import Problem
+from blockmix._search.problem import PartitionProblem
 
 
 def independent(weights, **options):
@@ -74,7 +74,7 @@ def test_the_assignment_is_close_to_the_linear_programs(spread, seed):
     rng, n, k = np.random.default_rng(seed), 300, 4
     chain = independent(np.exp(spread * rng.standard_normal(n)))
     costs = rng.random((n, k)) + np.array([0, 0.2, 0.5, 0.9])
-    problem = Problem(k, bm.OneStep(), band.resolve_band(chain, k, (0.15, 0.35)))
+    problem = PartitionProblem(k, bm.OneStep(), band.resolve_band(chain, k, (0.15, 0.35)))
     labels = problem.cheapest(chain, costs)
     loads = sparse.kron(chain.pi[None], np.eye(k))
     relaxed = optimize.linprog(

@@ -63,7 +63,7 @@ class Averaged:
         return np.asarray(root * (self._conditionals @ (vectors / root))[self.labels])
 
 
-Kernel: TypeAlias = Chain | Averaged
+ListedKernel: TypeAlias = Chain | Averaged
 
 
 def averaged(chain: Chain, labels: ArrayLike, form: str = "GP", *, weight: float = 0.5) -> Averaged:
@@ -104,19 +104,19 @@ def chain_of(kernel: object) -> Chain:
     )
 
 
-def is_lumpable(kernel: Kernel) -> bool:
+def is_lumpable(kernel: ListedKernel) -> bool:
     """Whether the kernel has rank k, so that the lumped chain says everything about it."""
     return isinstance(kernel, Averaged) and kernel.form != "mixture"
 
 
-def mixed(kernel: Kernel, vectors: Floats, stepped: Floats) -> Floats:
+def mixed(kernel: ListedKernel, vectors: Floats, stepped: Floats) -> Floats:
     """P or a mixture in symmetric form, applied to `vectors`; `stepped` is S @ vectors."""
     if isinstance(kernel, Averaged):
         return kernel.weight * stepped + (1 - kernel.weight) * kernel._average(vectors)
     return stepped
 
 
-def dense_flows(kernel: Kernel) -> tuple[Floats, Floats]:
+def dense_flows(kernel: ListedKernel) -> tuple[Floats, Floats]:
     """The symmetric flow matrix and the stationary law: of the lumped chain, where there is one."""
     if not isinstance(kernel, Averaged):
         pi, matrix = kernel.pi, kernel.P.toarray()

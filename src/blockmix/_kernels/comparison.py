@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from blockmix._bounds.certificate import Certificate
 from blockmix._chain.chain import Chain
-from blockmix._kernels.averaged import Averaged, Kernel, averaged
+from blockmix._kernels.averaged import Averaged, ListedKernel, averaged
 from blockmix._kernels.relaxation import relaxation_time
 from blockmix._kernels.total_variation import TotalVariation, worst_case_tv
 from blockmix._partition.objectives import Mixture, Objective
@@ -18,7 +18,7 @@ TV_STEP = 10  # The time at which the paper compares kernels.
 class Mixing(NamedTuple):
     """How fast one kernel mixes, per iteration."""
 
-    kernel: Kernel
+    kernel: ListedKernel
     relaxation_time: float
     distance: TotalVariation
 
@@ -60,6 +60,8 @@ def compare(
     steps: int = TV_STEP,
 ) -> Comparison:
     """Measure the three kernels, with distances up to `steps`."""
-    kernels: list[Kernel] = [kernel_for(chain, found.labels, objective) for found in (best, random)]
+    kernels: list[ListedKernel] = [
+        kernel_for(chain, found.labels, objective) for found in (best, random)
+    ]
     measured = (Mixing(K, relaxation_time(K), worst_case_tv(K, steps)) for K in (chain, *kernels))
     return Comparison(chain, objective, best, random, tightened, *measured)

@@ -6,7 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from blockmix._chain.chain import Chain
-from blockmix._kernels.averaged import Averaged, Kernel, chain_of, dense_flows, is_lumpable, mixed
+from blockmix._kernels.averaged import (
+    Averaged,
+    ListedKernel,
+    chain_of,
+    dense_flows,
+    is_lumpable,
+    mixed,
+)
 from blockmix._partition.levels import levels_from
 from blockmix._partition.operator import operator_of
 from blockmix._runtime import progress
@@ -24,7 +31,7 @@ _SHIFT = 1e-10
 _UNRESOLVED = 1e-14
 
 
-def relaxation_time(kernel: Kernel) -> float:
+def relaxation_time(kernel: ListedKernel) -> float:
     """1 / (1 - the largest modulus among the other eigenvalues); infinite if periodic.
 
     GP and PG share the eigenvalues of GPG, which are those of a k by k matrix. For P and the
@@ -49,7 +56,7 @@ def relaxation_time(kernel: Kernel) -> float:
     return 1 / gap if gap > 0 else math.inf
 
 
-def _never_settles(kernel: Kernel) -> bool:
+def _never_settles(kernel: ListedKernel) -> bool:
     """Whether an eigenvalue is exactly 1 or -1, which the pattern of the kernel decides."""
     if isinstance(kernel, Averaged) and kernel.form == "mixture" and kernel.weight < 1:
         return kernel.weight == 0 and len(kernel.masses) > 1
@@ -75,7 +82,7 @@ def _dense_gap(flows: Floats, pi: Floats) -> float:
     return float(min((above**2).sum(), (below**2).sum(), 1.0))
 
 
-def _sparse_gap(kernel: Kernel) -> float:
+def _sparse_gap(kernel: ListedKernel) -> float:
     chain = chain_of(kernel)
     operator = operator_of(chain)
 

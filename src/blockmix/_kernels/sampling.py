@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from blockmix._kernels.alias import Table, alias_table, draw, draw_among, square_table
-from blockmix._kernels.averaged import Averaged, Kernel, chain_of
+from blockmix._kernels.averaged import Averaged, ListedKernel, chain_of
 from blockmix._partition.operator import Indices
 from blockmix._runtime.arrays import Ints, Seed
 from blockmix._runtime.checks import MAX_STEPS, generator, require_memory, whole_number
@@ -26,7 +26,7 @@ from blockmix._runtime.shipping import in_process
 
 _STRETCH = 1 << 21  # Steps between two looks at Ctrl-C, and the least that is worth a task.
 
-_plans: "weakref.WeakKeyDictionary[Kernel, _Plan]" = weakref.WeakKeyDictionary()
+_plans: "weakref.WeakKeyDictionary[ListedKernel, _Plan]" = weakref.WeakKeyDictionary()
 
 
 class _Plan(NamedTuple):
@@ -40,7 +40,7 @@ class _Plan(NamedTuple):
 
 
 def sample(
-    kernel: Kernel,
+    kernel: ListedKernel,
     steps: int,
     *,
     chains: int = 1,
@@ -100,7 +100,7 @@ def sample(
     return draws if shared else np.concatenate(parts, out=draws)
 
 
-def _plan(kernel: Kernel) -> _Plan:
+def _plan(kernel: ListedKernel) -> _Plan:
     if not isinstance(kernel, Averaged):
         table = alias_table(kernel.P)
         return _Plan("P", table, table, np.zeros(0, np.uint32), 1.0)

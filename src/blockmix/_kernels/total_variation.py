@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from blockmix._chain.chain import Chain
-from blockmix._kernels.averaged import Averaged, Kernel, chain_of, mixed
+from blockmix._kernels.averaged import Averaged, ListedKernel, chain_of, mixed
 from blockmix._partition.operator import PANEL, operator_of
 from blockmix._partition.scoring import MAX_LAG
 from blockmix._runtime.arrays import Floats, Ints, read_only
@@ -40,7 +40,7 @@ class TotalVariation:
         return f"{value:.3g}" if self.exact else f"at least {rounded_down(value, 3)}"
 
 
-def worst_case_tv(kernel: Kernel, steps: int) -> TotalVariation:
+def worst_case_tv(kernel: ListedKernel, steps: int) -> TotalVariation:
     """max over x of the total-variation distance of K^t(x, .) from pi, for t = 0 to `steps`.
 
     GP, PG and GPG are exact at every size. P and the mixture are exact up to 5,000 states; beyond,
@@ -100,7 +100,7 @@ def _through_blocks(kernel: Averaged, steps: int) -> Floats:
     return values
 
 
-def _from_starts(kernel: Kernel, dense: Floats | None, steps: int, starts: Ints) -> Floats:
+def _from_starts(kernel: ListedKernel, dense: Floats | None, steps: int, starts: Ints) -> Floats:
     """The largest distance from `starts`. `dense` is S, where dense products are the faster."""
     operator = operator_of(chain_of(kernel))
     width = PANEL if dense is None else len(starts)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from blockmix._chain.chain import Chain
-from blockmix._kernels.averaged import Averaged, Kernel, chain_of, dense_flows, mixed
+from blockmix._kernels.averaged import Averaged, ListedKernel, chain_of, dense_flows, mixed
 from blockmix._partition.operator import conjugate_gradients, inner, operator_of
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError
@@ -23,7 +23,7 @@ _FIRST_TRY_ITERATIONS = 500
 _MAX_ITERATIONS = 50_000
 
 
-def asymptotic_variance(kernel: Kernel, f: ArrayLike) -> float:
+def asymptotic_variance(kernel: ListedKernel, f: ArrayLike) -> float:
     """The limit of T Var(mean of f over T steps), from the Poisson equation and no sampling.
 
     Independent draws would give the variance of f under pi.
@@ -61,7 +61,7 @@ def asymptotic_variance(kernel: Kernel, f: ArrayLike) -> float:
     return max(total, 0.0)
 
 
-def _poisson_form(kernel: Kernel, centred: Floats, variance: float) -> float:
+def _poisson_form(kernel: ListedKernel, centred: Floats, variance: float) -> float:
     """<f, (I - K)^-1 f>, which is at least half the variance."""
     if len(centred) > DENSE_STATES:
         form = _sparse_green(kernel, centred)
@@ -116,7 +116,7 @@ def _eliminate(flows: Floats, left: Floats, right: Floats) -> float:
     return total
 
 
-def _sparse_green(kernel: Kernel, centred: Floats) -> float:
+def _sparse_green(kernel: ListedKernel, centred: Floats) -> float:
     """<f, (I - K)^-1 f> by conjugate gradients, or else a factorisation; NaN if both fail."""
     chain = chain_of(kernel)
     operator = operator_of(chain)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 import blockmix as bm
-from blockmix._kernels.averaged import Averaged, Kernel
+from blockmix._kernels.averaged import Averaged, ListedKernel
 from blockmix._kernels.comparison import TV_STEP, kernel_for
 from blockmix._paper.estimands import estimands, mean_errors
 from blockmix._paper.recipe import ProxyData, proxy_pairs
@@ -107,7 +107,7 @@ def _exact_sums(data: ProxyData) -> tuple[Record, Record]:
     return record, {"seconds": seconds}
 
 
-def _kernel(chain: bm.Chain, name: str, seed: int) -> Kernel:
+def _kernel(chain: bm.Chain, name: str, seed: int) -> ListedKernel:
     if name == "P":
         return chain
     if name == "add_delete_swap":

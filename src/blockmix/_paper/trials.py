@@ -4,7 +4,7 @@ import numpy as np
 
 import blockmix as bm
 from blockmix._bounds.certificate import rounding_error
-from blockmix._kernels.averaged import Kernel
+from blockmix._kernels.averaged import ListedKernel
 from blockmix._kernels.comparison import kernel_for
 from blockmix._paper.running import Record
 from blockmix._partition.band import Mass
@@ -12,7 +12,7 @@ from blockmix._partition.objectives import ONE_STEP, Objective
 from blockmix._runtime.arrays import Ints
 from blockmix._runtime.parallel import Workers
 from blockmix._search.pool import rounding_pool
-from blockmix._search.problem import Problem
+from blockmix._search.problem import PartitionProblem
 from blockmix._spectrum.dense import Spectrum, bottom_vectors, spectrum_of
 
 K = 4
@@ -30,7 +30,7 @@ def scores(chain: bm.Chain, labels: Ints) -> dict[str, float]:
     return {name: bm.score(chain, labels, objective) for name, objective in OBJECTIVES.items()}
 
 
-def mixing(kernel: Kernel, steps: int = CURVE_STEPS) -> Record:
+def mixing(kernel: ListedKernel, steps: int = CURVE_STEPS) -> Record:
     """`tv[t]` is the worst-case distance after t steps."""
     return {
         "tv": bm.worst_case_tv(kernel, steps).values.tolist(),
@@ -94,7 +94,7 @@ def top_modes(chain: bm.Chain, seed: int) -> Record:
     values, vectors, error = spectrum_of(chain)
     slowest = bottom_vectors(Spectrum(-values[::-1], vectors[:, ::-1], error), K - 1, 1)
     with Workers() as workers:
-        problem, source = Problem(K, ONE_STEP, None), np.random.default_rng(seed)
+        problem, source = PartitionProblem(K, ONE_STEP, None), np.random.default_rng(seed)
         pool = rounding_pool(chain, problem, slowest, STARTS, source, workers)
     best = min(pool, key=lambda candidate: rounding_error(chain, candidate.labels, slowest))
     return measure(chain, best.labels)

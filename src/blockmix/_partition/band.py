@@ -36,7 +36,7 @@ class Band:
         return self.low, self.high
 
     @property
-    def walls(self) -> tuple[float, float]:
+    def search_limits(self) -> tuple[float, float]:
         """The limits for a search, which leave half the slack for its own round-off."""
         return _widened(self.low, self.high)
 
@@ -99,16 +99,16 @@ def _find(chain: Chain, k: int, low: float, high: float, retries: int) -> Band |
     band = f"band {low:.6g} to {high:.6g}"
     reason = _obstacle(weights, chain.states[order[0]], k, *_widened(low, high))
     if reason is None:
-        walls, offsets, packed = _widened(low, high), np.zeros(k), np.empty(len(chain), np.int16)
+        limits, offsets, packed = _widened(low, high), np.zeros(k), np.empty(len(chain), np.int16)
         outcome = packing.pack(
-            weights, np.empty((0, k)), offsets, *walls, 0.0, retries // k, packed
+            weights, np.empty((0, k)), offsets, *limits, 0.0, retries // k, packed
         )
         # Even filling can dead-end in a tight band where most other fillings succeed.
         rng = np.random.default_rng(0)
         for _ in range(min(_FRESH_TRIES, retries // (k * len(chain)))):
             if outcome == packing.GAVE_UP:
                 costs = rng.random((len(chain), k))
-                outcome = packing.pack(weights, costs, offsets, *walls, 0.0, len(chain), packed)
+                outcome = packing.pack(weights, costs, offsets, *limits, 0.0, len(chain), packed)
         if outcome == packing.FOUND:
             labels = np.empty_like(packed)
             labels[order] = packed

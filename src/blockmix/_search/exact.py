@@ -9,7 +9,7 @@ from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.errors import InputError
 from blockmix._runtime.jit import compiled
 from blockmix._runtime.parallel import checkpoint
-from blockmix._search.problem import Problem
+from blockmix._search.problem import PartitionProblem
 from blockmix._spectrum.dense import DENSE_STATES, filtered
 
 MAX_PARTITIONS = 200_000_000
@@ -29,7 +29,7 @@ def check_enumerable(n: int, k: int) -> None:
         )
 
 
-def optimum(chain: Chain, problem: Problem) -> Ints:
+def optimum(chain: Chain, problem: PartitionProblem) -> Ints:
     """The best allowed partition."""
     n, k = len(chain), problem.k
     # With heavy states first, a block that is too heavy shows itself early.
@@ -44,7 +44,7 @@ def optimum(chain: Chain, problem: Problem) -> Ints:
         while depth >= 0:
             checkpoint()
             depth, lowest = _visit(
-                flows, weights, alone, *problem.walls, path, sums, depth, best, lowest
+                flows, weights, alone, *problem.search_limits, path, sums, depth, best, lowest
             )
     labels = np.empty_like(best)
     labels[order] = best

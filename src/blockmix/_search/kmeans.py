@@ -31,7 +31,7 @@ def kmeans(points: Floats, weights: Floats, k: int, seed: int) -> Ints:
 
 
 def banded_kmeans(
-    points: Floats, weights: Floats, k: int, seed: int, walls: tuple[float, float]
+    points: Floats, weights: Floats, k: int, seed: int, limits: tuple[float, float]
 ) -> Ints | None:
     """A terminal partition inside the band, or None if this start reaches none."""
     centres = _spread_centres(points, weights, k, np.uint64(seed))
@@ -39,7 +39,7 @@ def banded_kmeans(
     for _ in range(_MAX_ITERATIONS):
         checkpoint()
         labels, moved = np.empty(len(weights), np.int16), centres.copy()
-        reached = _banded_step(points, weights, moved, *walls, nodes, np.uint64(seed), labels)
+        reached = _banded_step(points, weights, moved, *limits, nodes, np.uint64(seed), labels)
         stalled = reached <= max(explained * (1 + _PROGRESS), explained)
         if reached > explained:
             best, explained, centres = labels, reached, moved

@@ -20,7 +20,7 @@ from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.parallel import checkpoint
 from blockmix._search import moves
 from blockmix._search.couplings import apply_filter, pruned_filter
-from blockmix._search.problem import Problem
+from blockmix._search.problem import PartitionProblem
 from blockmix._spectrum.dense import DENSE_STATES, filtered, is_crowded
 
 _NOISE = moves.gumbel_noise()
@@ -51,7 +51,9 @@ class Landscape(ABC):
     light: float
 
     @abstractmethod
-    def walk(self, chain: Chain, problem: Problem, start: Ints, stages: Iterable[Stage]) -> Ints:
+    def walk(
+        self, chain: Chain, problem: PartitionProblem, start: Ints, stages: Iterable[Stage]
+    ) -> Ints:
         """The labels that `stages` of annealing lead to."""
 
 
@@ -61,7 +63,9 @@ class DenseLandscape(Landscape):
 
     matrix: Floats
 
-    def walk(self, chain: Chain, problem: Problem, start: Ints, stages: Iterable[Stage]) -> Ints:
+    def walk(
+        self, chain: Chain, problem: PartitionProblem, start: Ints, stages: Iterable[Stage]
+    ) -> Ints:
         order = heaviest_states(chain)
         root, labels = np.sqrt(chain.pi[order]), start[order].astype(np.int16)
         for schedule, _, seed in stages:
@@ -70,7 +74,9 @@ class DenseLandscape(Landscape):
             field = moves.dense_field(self.matrix, root, labels, problem.k)
             totals = _totals(blocks, blocks, field.T)
             state = (labels, field, totals, schedule)
-            moves.dense_sweeps(self.matrix, root, *state, *problem.walls, _NOISE, np.uint64(seed))
+            moves.dense_sweeps(
+                self.matrix, root, *state, *problem.search_limits, _NOISE, np.uint64(seed)
+            )
         result = np.empty_like(labels)
         result[order] = labels
         return result
@@ -80,7 +86,9 @@ class DenseLandscape(Landscape):
 class SparseLandscape(Landscape):
     """For B = S or S^2, whose field stays exact as states move."""
 
-    def walk(self, chain: Chain, problem: Problem, start: Ints, stages: Iterable[Stage]) -> Ints:
+    def walk(
+        self, chain: Chain, problem: PartitionProblem, start: Ints, stages: Iterable[Stage]
+    ) -> Ints:
         operator, labels = operator_of(chain), start.astype(np.int16)
         two_step = problem.objective._power == 2
         diagonal = operator.returning if two_step else operator.holding
@@ -102,32 +110,40 @@ class PrunedLandscape(Landscape):
 
     pruned: sparse.csr_array
 
-    def walk(self, chain: Chain, problem: Problem, start: Ints, stages: Iterable[Stage]) -> Ints:
+    def walk(
+        self, chain: Chain, problem: PartitionProblem, start: Ints, stages: Iterable[Stage]
+    ) -> Ints:
         operator, labels = operator_of(chain), start.astype(np.int16)
         root, objective = operator.root, problem.objective
         # What pruning took from each row is spread over all states. Without that, the error would
-        # change with the blocks' masses, and drive them from wall to wall.
+        # change with the blocks' masses, and drive them between the limits of the band.
         lost = np.maximum(objective._peak * chain.pi - root * (self.pruned.T @ root), 0)
-        spill = lost / np.sqrt(max(lost.sum(), 1e-300))
-        model = (*rows_of(self.pruned), self.pruned.diagonal(), False, spill)
+        remainder = lost / np.sqrt(max(lost.sum(), 1e-300))
+        model = (*rows_of(self.pruned), self.pruned.diagonal(), False, remainder)
         far = None
         for stage in stages:
             blocks = _unit_blocks(labels, root, problem.k)
-            masses, spilt = (block_masses(w, labels, problem.k) for w in (chain.pi, spill))
+            masses, block_remainders = (
+                block_masses(w, labels, problem.k) for w in (chain.pi, remainder)
+            )
             field = self.pruned.T @ blocks
             missing = apply_filter(operator, objective, blocks) - field
-            missing = (missing - np.outer(spill / root, spilt)) / masses
+            missing = (missing - np.outer(remainder / root, block_remainders)) / masses
             far = missing if far is None else far + _DAMPING * (missing - far)
             field += far * masses
             totals = _totals(blocks, blocks, field)
-            totals[moves.SPILL] = spilt
-            totals[moves.FORM] += spilt**2
+            totals[moves.REMAINDER] = block_remainders
+            totals[moves.FORM] += block_remainders**2
             _run_stage(chain, problem, model, (labels, field, totals), stage)
         return labels
 
 
 def _run_stage(
-    chain: Chain, problem: Problem, model: tuple[Any, ...], state: tuple[Any, ...], stage: Stage
+    chain: Chain,
+    problem: PartitionProblem,
+    model: tuple[Any, ...],
+    state: tuple[Any, ...],
+    stage: Stage,
 ) -> None:
     """Call `moves.sparse_sweeps` in stretches short enough for Ctrl-C."""
     active = np.flatnonzero(chain.pi >= stage.lightest).astype(np.uint32)
@@ -136,11 +152,11 @@ def _run_stage(
     parts = np.array_split(stage.schedule, np.clip(calls, 1, len(stage.schedule)))
     for seed, part in enumerate(parts, stage.seed):
         checkpoint()
-        arguments: tuple[Any, ...] = (*fixed, part, *problem.walls, _NOISE, np.uint64(seed))
+        arguments: tuple[Any, ...] = (*fixed, part, *problem.search_limits, _NOISE, np.uint64(seed))
         moves.sparse_sweeps(*arguments)
 
 
-def landscape_of(chain: Chain, problem: Problem) -> Landscape:
+def landscape_of(chain: Chain, problem: PartitionProblem) -> Landscape:
     """Choose and build the landscape for a problem."""
     objective, order = problem.objective, heaviest_states(chain)
     weights = chain.pi[order]
@@ -159,7 +175,7 @@ def landscape_of(chain: Chain, problem: Problem) -> Landscape:
     return PrunedLandscape(slope, heavy, light, pruned_filter(chain, objective, light))
 
 
-def _slope(problem: Problem, weights: Floats, squares: Floats) -> float:
+def _slope(problem: PartitionProblem, weights: Floats, squares: Floats) -> float:
     spread = float(np.sqrt(np.sum(weights * squares)))
     return problem.k * max(spread, 1e-9 * problem.objective._peak)
 

@@ -2,7 +2,7 @@
 
 With B = f(S) and u_i = sqrt(pi) 1_i, the trace is the sum over blocks of u_i'B u_i / m_i, up to a
 constant. We keep each block's mass m_i and form u_i'B u_i, and a *field* from which (B u_i)(x) can
-be read, so that a move is priced without rescoring. The band acts as a quadratic wall.
+be read, so that a move is priced without rescoring. The band is kept by a quadratic penalty.
 """
 
 from typing import Any
@@ -16,7 +16,7 @@ from blockmix._runtime.random import next_bits
 from blockmix._runtime.simd import LANES, row_product
 
 # Rows of the array of block totals.
-MASS, FORM, FLOOR, SPILL, SCRATCH = range(5)
+MASS, FORM, FLOOR, REMAINDER, SCRATCH = range(5)
 # Columns of a schedule, which has a row for each sweep.
 TEMPERATURE, TEMPERATURE_PER_MASS, STIFFNESS = 0, 1, 2
 # A block's totals are updated by subtraction, so it may not shrink below this share of its peak.
@@ -33,7 +33,7 @@ def gumbel_noise() -> Floats:
 
 
 @inlined
-def _wall(mass: float, low: float, high: float) -> float:
+def band_violation(mass: float, low: float, high: float) -> float:
     return max(low - mass, mass - high, 0.0) ** 2
 
 
@@ -44,7 +44,10 @@ def _price(
     """The change in energy when block i gains `mass` and `form`."""
     held = totals[MASS, i]
     change = (form * held - mass * totals[FORM, i]) / (held * (held + mass))
-    return float(change + stiffness * (_wall(held + mass, low, high) - _wall(held, low, high)))
+    return float(
+        change
+        + stiffness * (band_violation(held + mass, low, high) - band_violation(held, low, high))
+    )
 
 
 @inlined
@@ -61,13 +64,13 @@ def _choose(
     own: Any,
     weight: float,
     self_form: float,
-    walls: tuple[float, float, float],
+    penalty: tuple[float, float, float],
     temperature: float,
     noise: Floats,
     bits: Any,
 ) -> Any:
     """Draw a block for a state with pulls[i] = sqrt(pi) (B u_i) at it, and book the move."""
-    low, high, stiffness = walls
+    low, high, stiffness = penalty
     if totals[MASS, own] - weight < totals[FLOOR, own]:
         return own
     leaving = self_form - 2 * pulls[own]
@@ -124,7 +127,7 @@ def dense_sweeps(
     k, n = field.shape
     pulls = totals[SCRATCH]
     for stage in schedule:
-        walls = (low, high, stage[STIFFNESS])
+        penalty = (low, high, stage[STIFFNESS])
         for x in range(n):
             counter, raw = next_bits(counter)
             bits = np.int64(raw >> np.uint64(1))
@@ -133,7 +136,9 @@ def dense_sweeps(
             self_form = weight * matrix[x, x]
             for i in range(k):
                 pulls[i] = root[x] * field[i, x]
-            block = _choose(totals, pulls, own, weight, self_form, walls, temperature, noise, bits)
+            block = _choose(
+                totals, pulls, own, weight, self_form, penalty, temperature, noise, bits
+            )
             if block != own:
                 labels[x] = block
                 _shift_dense(field, matrix[x], root[x], own, block)
@@ -168,7 +173,7 @@ def sparse_sweeps(
     entries: Floats,
     diagonal: Floats,
     two_step: bool,
-    spill: Floats,
+    remainder: Floats,
     root: Floats,
     active: Indices,
     labels: Ints,
@@ -183,13 +188,13 @@ def sparse_sweeps(
     """Offer each active state a move, once for each row of `schedule`.
 
     field[:, i] is M u_i, for the matrix M given by its rows. B is M, or else with `two_step` it is
-    M^2, which is never formed. A non-empty `spill` adds a term of rank one to B: spill[x] spill[y]
-    to the form of a block that holds x and y.
+    M^2, which is never formed. A non-empty `remainder` adds a term of rank one to B:
+    remainder[x] remainder[y] to the form of a block that holds x and y.
     """
     k = np.uint64(field.shape[1])
     pulls, flat = totals[SCRATCH], field.reshape(-1)
     for stage in schedule:
-        walls = (low, high, stage[STIFFNESS])
+        penalty = (low, high, stage[STIFFNESS])
         for x in active:
             first, end = starts[x], starts[x + np.uint32(1)]
             if two_step:
@@ -202,16 +207,18 @@ def sparse_sweeps(
             weight, own = root[x] ** 2, np.int64(labels[x])
             temperature = min(stage[TEMPERATURE], stage[TEMPERATURE_PER_MASS] * weight)
             self_form = weight * diagonal[x]
-            if len(spill):
-                self_form += spill[x] ** 2
+            if len(remainder):
+                self_form += remainder[x] ** 2
                 for i in range(k):
-                    pulls[i] += spill[x] * totals[SPILL, i]
-            block = _choose(totals, pulls, own, weight, self_form, walls, temperature, noise, bits)
+                    pulls[i] += remainder[x] * totals[REMAINDER, i]
+            block = _choose(
+                totals, pulls, own, weight, self_form, penalty, temperature, noise, bits
+            )
             if block != own:
                 labels[x] = block
-                if len(spill):
-                    totals[SPILL, own] -= spill[x]
-                    totals[SPILL, block] += spill[x]
+                if len(remainder):
+                    totals[REMAINDER, own] -= remainder[x]
+                    totals[REMAINDER, block] += remainder[x]
                 for at in range(first, end):
                     flat[columns[at] * k + np.uint64(own)] -= root[x] * entries[at]
                     flat[columns[at] * k + np.uint64(block)] += root[x] * entries[at]

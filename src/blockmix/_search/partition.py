@@ -23,7 +23,7 @@ from blockmix._runtime.errors import InputError, warn
 from blockmix._runtime.parallel import Workers
 from blockmix._search.exact import check_enumerable, optimum
 from blockmix._search.pool import random_pool, rounding_pool
-from blockmix._search.problem import Problem, Scored, best_of
+from blockmix._search.problem import PartitionProblem, Scored, best_of
 from blockmix._search.refinement import refine
 from blockmix._search.sweep import threshold_sweep
 from blockmix._spectrum.dense import DENSE_STATES
@@ -150,7 +150,7 @@ def partition(
     if method == "exact":
         check_enumerable(n, k)
     require_memory(32 * n * k, f"A search for {k} blocks", "Use fewer blocks.")
-    problem = Problem(k, objective, resolve_band(chain, k, mass))
+    problem = PartitionProblem(k, objective, resolve_band(chain, k, mass))
 
     embedded = method in ("spectral", "sweep") or (method == "auto" and n <= _EMBEDDED_STATES)
     vectors = bottom_modes(chain, k, objective._power).vectors if embedded else None
@@ -175,7 +175,12 @@ def partition(
 
 
 def _result(
-    chain: Chain, problem: Problem, found: Ints, candidates: tuple[Candidate, ...], *, optimal: bool
+    chain: Chain,
+    problem: PartitionProblem,
+    found: Ints,
+    candidates: tuple[Candidate, ...],
+    *,
+    optimal: bool,
 ) -> Partition:
     k, objective = problem.k, problem.objective
     if not problem.allows(chain, found):

@@ -9,7 +9,7 @@ from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.checks import require_memory
 from blockmix._runtime.parallel import Workers, seeds
 from blockmix._search.kmeans import banded_kmeans, kmeans
-from blockmix._search.problem import Problem, Scored, distinct
+from blockmix._search.problem import PartitionProblem, Scored, distinct
 
 RANDOM_CANDIDATES = 16
 _TIE = 1e-13
@@ -18,7 +18,7 @@ _STATES_PER_TASK = 50_000  # Below this, handing out a task costs more than doin
 
 def rounding_pool(
     chain: Chain,
-    problem: Problem,
+    problem: PartitionProblem,
     vectors: Floats,
     starts: int,
     rng: np.random.Generator,
@@ -35,7 +35,7 @@ def rounding_pool(
 
 
 def random_pool(
-    chain: Chain, problem: Problem, rng: np.random.Generator, workers: Workers
+    chain: Chain, problem: PartitionProblem, rng: np.random.Generator, workers: Workers
 ) -> list[Scored]:
     """The paper's mass-matched baseline."""
     tasks = _batches(chain, seeds(rng, RANDOM_CANDIDATES))
@@ -43,7 +43,9 @@ def random_pool(
     return _rescore(chain, problem, [labels for batch in drawn for labels in batch], workers)
 
 
-def _rescore(chain: Chain, problem: Problem, found: list[Ints], workers: Workers) -> list[Scored]:
+def _rescore(
+    chain: Chain, problem: PartitionProblem, found: list[Ints], workers: Workers
+) -> list[Scored]:
     pool = distinct(chain.pi, found)
     traces = workers.map(_traces, _batches(chain, pool), chain, problem, title="Rescoring")
     flat = np.concatenate(traces)
@@ -58,12 +60,12 @@ def _batches(chain: Chain, items: list[int] | list[Ints]) -> list[list[int] | li
     return [items[first : first + size] for first in range(0, len(items), size)]
 
 
-def _round(chain: Chain, problem: Problem, points: Floats, batch: list[int]) -> list[Ints]:
+def _round(chain: Chain, problem: PartitionProblem, points: Floats, batch: list[int]) -> list[Ints]:
     order = heaviest_states(chain)
     weights, found = chain.pi[order], []
     for seed in batch:
         if problem.band:
-            packed = banded_kmeans(points, weights, problem.k, seed, problem.walls)
+            packed = banded_kmeans(points, weights, problem.k, seed, problem.search_limits)
         else:
             packed = kmeans(points, weights, problem.k, seed)
         if packed is not None:
@@ -73,9 +75,9 @@ def _round(chain: Chain, problem: Problem, points: Floats, batch: list[int]) -> 
     return [labels for labels in found if problem.allows(chain, labels)]
 
 
-def _draw(chain: Chain, problem: Problem, batch: list[int]) -> list[Ints]:
+def _draw(chain: Chain, problem: PartitionProblem, batch: list[int]) -> list[Ints]:
     return [problem.at_random(chain, seed) for seed in batch]
 
 
-def _traces(chain: Chain, problem: Problem, batch: list[Ints]) -> list[float]:
+def _traces(chain: Chain, problem: PartitionProblem, batch: list[Ints]) -> list[float]:
     return [trace_of(chain, problem.objective, labels) for labels in batch]

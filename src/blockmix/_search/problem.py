@@ -24,7 +24,7 @@ class Scored(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class PartitionProblem:
     """The chain travels apart from this, so that each worker receives it only once."""
 
     k: int
@@ -32,8 +32,8 @@ class Problem:
     band: Band | None
 
     @property
-    def walls(self) -> tuple[float, float]:
-        return self.band.walls if self.band else (-1.0, 2.0)
+    def search_limits(self) -> tuple[float, float]:
+        return self.band.search_limits if self.band else (-1.0, 2.0)
 
     def allows(self, chain: Chain, labels: Ints) -> bool:
         """Whether there are k blocks, inside the band. No search's own word is taken for it."""
@@ -44,7 +44,7 @@ class Problem:
         """An allowed partition with a low pi-weighted sum of costs[state, block], or None."""
         order = heaviest_states(chain)
         packed = np.empty(len(chain), np.int16)
-        if not assign(chain.pi[order], costs[order], *self.walls, _NODES, packed):
+        if not assign(chain.pi[order], costs[order], *self.search_limits, _NODES, packed):
             return None
         labels = np.empty_like(packed)
         labels[order] = packed

@@ -1,7 +1,7 @@
 """The method "auto": simulated annealing on the true objective, from many starts.
 
-Runs differ in their start, in how hot they begin and in how soft the band's walls are. Soft walls
-let a heavy state cross into a full block while light ones make room; they harden as the run cools.
+Runs differ in their start, their first temperature and their penalty for leaving the band. A mild
+penalty lets a heavy state enter a full block while light ones make room; it grows as a run cools.
 The effort depends on the problem alone, never on a clock, so a seed fixes the result.
 """
 
@@ -21,18 +21,18 @@ from blockmix._partition.scoring import trace_of
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.parallel import Workers, seeds
 from blockmix._search.landscapes import DenseLandscape, Landscape, Stage, landscape_of
-from blockmix._search.problem import Problem, Scored, best_of
+from blockmix._search.problem import PartitionProblem, Scored, best_of
 from blockmix._spectrum.dense import DENSE_STATES
 
 # Temperatures are in units of the landscape's slope times a state's mass.
-_HOT = (0.3, 0.1, 1.0)
-_WARM = (0.1, 0.03)
-_COOL = (0.0, 0.003)
-_COLD = 0.01
+_FRESH_TEMPERATURES = (0.3, 0.1, 1.0)
+_REHEAT_TEMPERATURES = (0.1, 0.03)
+_POLISH_TEMPERATURES = (0.0, 0.003)
+_LAST_TEMPERATURE = 0.01
 _QUENCH, _QUENCH_SWEEPS = 1e-5, 8
-# In units of slope^2 / temperature: a block strays by about 0.1 / softness moving states.
-_WALLS = (0.01, 0.03, 0.003, 0.1, 1.0)
-_HARD = 1e30
+# In units of slope^2 / temperature: a block strays by about 0.1 / penalty moving states.
+_PENALTIES = (0.01, 0.03, 0.003, 0.1, 1.0)
+_STRICT = 1e30
 _STAGES, _PRUNED_STAGES = 12, 16
 _STRIPE_WIDTHS = (1, 2)
 
@@ -41,14 +41,18 @@ class _Run(NamedTuple):
     """`start` is a partition, or the number of one-state blocks in an otherwise random one."""
 
     start: Ints | int
-    hot: float
-    wall: float
+    temperature: float
+    penalty: float
     sweeps: int
     seed: int
 
 
 def refine(
-    chain: Chain, problem: Problem, pool: list[Scored], rng: np.random.Generator, workers: Workers
+    chain: Chain,
+    problem: PartitionProblem,
+    pool: list[Scored],
+    rng: np.random.Generator,
+    workers: Workers,
 ) -> Scored:
     """The best partition found, which is never worse than the best of `pool`.
 
@@ -63,49 +67,63 @@ def refine(
     fresh, again, sweeps = _effort(chain, problem, isinstance(landscape, DenseLandscape))
 
     def run_all(
-        starts: list[Ints | int], heats: tuple[float, ...], walls: tuple[float, ...] = _WALLS
+        starts: list[Ints | int],
+        temperatures: tuple[float, ...],
+        penalties: tuple[float, ...] = _PENALTIES,
     ) -> list[Scored]:
         runs = [
-            _Run(start, heats[i % len(heats)], walls[i % len(walls)], sweeps, seed)
+            _Run(
+                start,
+                temperatures[i % len(temperatures)],
+                penalties[i % len(penalties)],
+                sweeps,
+                seed,
+            )
             for i, (start, seed) in enumerate(zip(starts, seeds(rng, len(starts)), strict=True))
         ]
         return workers.map(_anneal, runs, chain, problem, landscape, title="Refining")
 
     # With no band, the best partitions often keep some blocks tiny, which heat alone misses.
-    annealed = run_all([0 if problem.band else -i % problem.k for i in range(fresh)], _HOT)
+    annealed = run_all(
+        [0 if problem.band else -i % problem.k for i in range(fresh)], _FRESH_TEMPERATURES
+    )
     if again and not problem.objective._local:
-        annealed += run_all([found[-1].labels] * 2, (_WARM[-1], _COOL[-1]))
+        annealed += run_all(
+            [found[-1].labels] * 2, (_REHEAT_TEMPERATURES[-1], _POLISH_TEMPERATURES[-1])
+        )
     rivals = sorted(annealed + _stripes(chain, problem), key=lambda item: item.trace)
     leaders = found + rivals[: max(again // 2, 1)]
-    reheated = run_all([leaders[i % len(leaders)].labels for i in range(again)], _WARM)
+    reheated = run_all(
+        [leaders[i % len(leaders)].labels for i in range(again)], _REHEAT_TEMPERATURES
+    )
     best = best_of(leaders + reheated)
     if not again and any(best is run for run in annealed):
         return best
     # A start can win on its heavy states and still have the light ones wrong.
-    return best_of([best, *run_all([best.labels] * 2, _COOL, (_HARD, 1.0))])
+    return best_of([best, *run_all([best.labels] * 2, _POLISH_TEMPERATURES, (_STRICT, 1.0))])
 
 
-def _stripes(chain: Chain, problem: Problem) -> list[Scored]:
+def _stripes(chain: Chain, problem: PartitionProblem) -> list[Scored]:
     """Blocks that repeat along the graph. On a line, annealing leaves faults in such a pattern."""
     patterns = (levels_of(chain) // width % problem.k for width in _STRIPE_WIDTHS)
     packed = (_nearest(chain, problem, labels.astype(np.int16)) for labels in patterns)
     return [_scored(chain, problem, labels) for labels in packed if labels is not None]
 
 
-def _nearest(chain: Chain, problem: Problem, labels: Ints) -> Ints | None:
+def _nearest(chain: Chain, problem: PartitionProblem, labels: Ints) -> Ints | None:
     """An allowed partition that differs from `labels` on little mass, if one is found."""
     if problem.allows(chain, labels):
         return labels
     return problem.cheapest(chain, 1.0 - np.eye(problem.k)[labels])
 
 
-def _scored(chain: Chain, problem: Problem, labels: Ints) -> Scored:
+def _scored(chain: Chain, problem: PartitionProblem, labels: Ints) -> Scored:
     # Numbered as in the result, so that the trace is the reported one to the last bit.
     labels = heaviest_first(chain.pi, labels)
     return Scored(trace_of(chain, problem.objective, labels), labels)
 
 
-def _effort(chain: Chain, problem: Problem, dense: bool) -> tuple[int, int, int]:
+def _effort(chain: Chain, problem: PartitionProblem, dense: bool) -> tuple[int, int, int]:
     """The number of fresh runs, of reheated ones, and of sweeps in each."""
     n, k = len(chain), problem.k
     if dense:
@@ -117,22 +135,24 @@ def _effort(chain: Chain, problem: Problem, dense: bool) -> tuple[int, int, int]
     return (6, 2, sweeps) if n <= 20_000 and chain.P.nnz <= 1e6 else (2, 0, sweeps)
 
 
-def _anneal(chain: Chain, problem: Problem, landscape: Landscape, run: _Run) -> Scored:
+def _anneal(chain: Chain, problem: PartitionProblem, landscape: Landscape, run: _Run) -> Scored:
     rng = np.random.default_rng(run.seed)
     start = _start(chain, problem, run.start, rng) if isinstance(run.start, int) else run.start
     labels = landscape.walk(chain, problem, start, _stages(chain, problem, landscape, run, rng))
     if not problem.allows(chain, labels):
-        # Heavy states froze outside the band: repack, and settle again between hard walls.
+        # Heavy states froze outside the band: repack, and settle again strictly inside it.
         repacked = _nearest(chain, problem, labels)
         start = start if repacked is None else repacked
-        hard = run._replace(hot=_WARM[-1], wall=_HARD, sweeps=run.sweeps // 2)
+        strict = run._replace(
+            temperature=_REHEAT_TEMPERATURES[-1], penalty=_STRICT, sweeps=run.sweeps // 2
+        )
         labels = landscape.walk(
-            chain, problem, start, _stages(chain, problem, landscape, hard, rng)
+            chain, problem, start, _stages(chain, problem, landscape, strict, rng)
         )
     return _scored(chain, problem, labels if problem.allows(chain, labels) else start)
 
 
-def _start(chain: Chain, problem: Problem, singles: int, rng: np.random.Generator) -> Ints:
+def _start(chain: Chain, problem: PartitionProblem, singles: int, rng: np.random.Generator) -> Ints:
     if not singles:
         return problem.at_random(chain, seeds(rng, 1)[0])
     operator = operator_of(chain)
@@ -145,28 +165,32 @@ def _start(chain: Chain, problem: Problem, singles: int, rng: np.random.Generato
 
 
 def _stages(
-    chain: Chain, problem: Problem, landscape: Landscape, run: _Run, rng: np.random.Generator
+    chain: Chain,
+    problem: PartitionProblem,
+    landscape: Landscape,
+    run: _Run,
+    rng: np.random.Generator,
 ) -> Iterator[Stage]:
     """Cool geometrically from the heavy states' scale to the light ones', then quench."""
     slope, dense = landscape.slope, isinstance(landscape, DenseLandscape)
 
-    def stage(temperatures: Floats, lightest: float, wall: float) -> Stage:
-        stiffness = np.minimum(wall * slope * (slope / temperatures), _HARD * slope)
+    def stage(temperatures: Floats, lightest: float, penalty: float) -> Stage:
+        stiffness = np.minimum(penalty * slope * (slope / temperatures), _STRICT * slope)
         # Light states feel no more heat than this, beyond which their labels are only noise.
         schedule = np.column_stack([temperatures, np.full(len(stiffness), slope), stiffness])
         return Stage(schedule, lightest, seeds(rng, 1)[0])
 
     count = 1 if dense else _STAGES if problem.objective._local else _PRUNED_STAGES
-    cold = _COLD * slope * landscape.light
-    hot = run.hot * slope * landscape.heavy
-    edges = np.geomspace(max(hot, cold), cold, count + 1 if hot > cold else 1)
+    lowest = _LAST_TEMPERATURE * slope * landscape.light
+    highest = run.temperature * slope * landscape.heavy
+    edges = np.geomspace(max(highest, lowest), lowest, count + 1 if highest > lowest else 1)
     for upper, lower in itertools.pairwise(edges):
         # States too light to settle yet sit the stage out, which buys the others more sweeps.
         lightest = 0.0 if dense else lower / slope
         share = max(np.count_nonzero(chain.pi >= lightest) / len(chain), 1e-3)
         sweeps = max(1, round(run.sweeps / count / share**0.3))
-        yield stage(np.geomspace(upper, lower, sweeps), lightest, run.wall)
-    quench = np.geomspace(cold, _QUENCH * cold, max(_QUENCH_SWEEPS, run.sweeps // 25))
+        yield stage(np.geomspace(upper, lower, sweeps), lightest, run.penalty)
+    quench = np.geomspace(lowest, _QUENCH * lowest, max(_QUENCH_SWEEPS, run.sweeps // 25))
     for part in np.array_split(quench, 1 if dense else 2):
-        yield stage(part, 0.0, run.wall)
-    yield stage(np.full(2, 1e-9 * quench[-1]), 0.0, _HARD)
+        yield stage(part, 0.0, run.penalty)
+    yield stage(np.full(2, 1e-9 * quench[-1]), 0.0, _STRICT)

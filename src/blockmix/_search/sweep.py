@@ -10,7 +10,7 @@ from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.errors import InputError, warn
 from blockmix._runtime.jit import compiled
-from blockmix._search.problem import Problem, Scored, best_of
+from blockmix._search.problem import PartitionProblem, Scored, best_of
 from blockmix._spectrum.cuts import cut_overlaps, either_side
 
 _TIE = 1e-9
@@ -18,7 +18,7 @@ _ROUND_OFF = 1e-13
 _WORK = 2e9  # Entries of P, times exact evaluations.
 
 
-def threshold_sweep(chain: Chain, problem: Problem, vector: Floats) -> list[Scored]:
+def threshold_sweep(chain: Chain, problem: PartitionProblem, vector: Floats) -> list[Scored]:
     """The best cut of vector / sqrt(pi), and the cut with the least rounding error.
 
     One pass gives F or H for every cut. For the other objectives that pass gives lower bounds, and
@@ -66,7 +66,7 @@ def _cut(order: Ints, last: int) -> Ints:
 
 
 def _cuts(
-    chain: Chain, problem: Problem, values: Floats
+    chain: Chain, problem: PartitionProblem, values: Floats
 ) -> tuple[Ints, Floats, Floats, NDArray[np.bool_]]:
     """The states in order; for each cut, the mass on either side and whether it may be used."""
     order = np.argsort(values, kind="stable")
@@ -74,7 +74,7 @@ def _cuts(
     inside, outside = either_side(chain.pi[order])
     # Tied values stay on one side, so the order of the states cannot matter.
     allowed = np.diff(ranked) > _TIE * np.maximum(np.abs(ranked[1:]), 1)
-    low, high = problem.walls
+    low, high = problem.search_limits
     allowed &= (np.minimum(inside, outside) >= low) & (np.maximum(inside, outside) <= high)
     if not allowed.any():
         raise InputError(

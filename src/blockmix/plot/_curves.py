@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from blockmix._chain.chain import Chain
 from blockmix._kernels import total_variation
-from blockmix._kernels.averaged import Averaged, Kernel
+from blockmix._kernels.averaged import Averaged, ListedKernel
 from blockmix._kernels.total_variation import TotalVariation
 from blockmix._partition import scoring
 from blockmix._partition.operator import check_chain
@@ -68,7 +68,7 @@ def lag_profile(
 
 
 def worst_case_tv(
-    kernels: Kernel | Mapping[str, Kernel], steps: int = 10, *, ax: Axes | None = None
+    kernels: ListedKernel | Mapping[str, ListedKernel], steps: int = 10, *, ax: Axes | None = None
 ) -> Axes:
     """Plot the worst-case total-variation distance from pi, for t = 0 to `steps`.
 
@@ -97,7 +97,7 @@ def worst_case_tv(
     return draw_distances(axes_for(ax), curves)
 
 
-def draw_distances(ax: Axes, curves: list[tuple[str, Kernel, TotalVariation]]) -> Axes:
+def draw_distances(ax: Axes, curves: list[tuple[str, ListedKernel, TotalVariation]]) -> Axes:
     """Draw distances that are already measured. The first plain chain is black."""
     for name, kernel, distance in curves:
         style: dict[str, Any] = {} if distance.exact else {"linestyle": "--"}
