@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from blockmix._bounds.certificate import certify
     from blockmix._chain.chain import Chain
     from blockmix._io.chains import read_chain
+    from blockmix._io.graph.models import read_model
     from blockmix._kernels.averaged import averaged
     from blockmix._kernels.relaxation import relaxation_time
     from blockmix._kernels.sampling import sample
@@ -24,11 +25,13 @@ if TYPE_CHECKING:
     from blockmix._search.partition import partition
     from blockmix._spectrum.dense import projection_masses
     from blockmix._targets.density.sampler import sample_binary
+    from blockmix._targets.graph.factor_graph import FactorGraph
     from blockmix._targets.regression.select import select_variables
 
 __all__ = [
     "Chain",
     "Discounted",
+    "FactorGraph",
     "Horizon",
     "InputError",
     "InputWarning",
@@ -45,6 +48,7 @@ __all__ = [
     "plot",
     "projection_masses",
     "read_chain",
+    "read_model",
     "relaxation_time",
     "sample",
     "sample_binary",
@@ -57,6 +61,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "Chain": "_chain.chain",
     "Discounted": "_partition.objectives",
+    "FactorGraph": "_targets.graph.factor_graph",
     "Horizon": "_partition.objectives",
     "Mixture": "_partition.objectives",
     "OneStep": "_partition.objectives",
@@ -69,6 +74,7 @@ _HOMES = {
     "partition": "_search.partition",
     "projection_masses": "_spectrum.dense",
     "read_chain": "_io.chains",
+    "read_model": "_io.graph.models",
     "relaxation_time": "_kernels.relaxation",
     "sample": "_kernels.sampling",
     "sample_binary": "_targets.density.sampler",

@@ -1,0 +1,70 @@
+"""The public graphical models, each with its evidence and its published marginals."""
+
+import gzip
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from harness import DEFAULT_DATA
+
+import blockmix as bm
+from blockmix._io.graph.evidence import read_evidence
+from blockmix._targets.graph.factor_graph import contents
+from blockmix._targets.graph.simplify import Simplified, simplify
+
+
+class PublicModel(NamedTuple):
+    """`published` lists every state of every variable, as `flat` does for a result."""
+
+    path: Path
+    graph: bm.FactorGraph
+    evidence: dict
+    published: np.ndarray
+    simplified: Simplified
+
+    def whole(self, marginals):
+        """The marginals of `simplified.factors`, as those of the whole model."""
+        _, _, cardinalities, free, possible = self.simplified
+        whole = possible.astype(float)
+        whole[possible & np.repeat(free, cardinalities)] = marginals
+        return whole
+
+    def errors(self, marginals):
+        """The total-variation error of each variable that is not observed."""
+        starts = contents(self.graph).naming.state_starts[:-1]
+        errors = np.add.reduceat(np.abs(marginals - self.published), starts) / 2
+        return errors[[name not in self.evidence for name in self.graph.variables]]
+
+    def text(self):
+        opener = gzip.open if self.path.suffix == ".gz" else open
+        with opener(self.path, "rt") as file:
+            return file.read()
+
+
+def flat(by_variable):
+    """`result.marginals` or `result.mcse` as one array."""
+    return np.concatenate(list(by_variable.values()))
+
+
+def names(kind, data=DEFAULT_DATA):
+    """The models of a `kind`, which is "uai" or "bif"."""
+    return sorted(path.name.split(".")[0] for path in (data / "models" / kind).glob("*.MAR"))
+
+
+def load(name, data=DEFAULT_DATA):
+    """A model by its name, such as "Grids_11" or "alarm"."""
+    stem = data / "models" / "uai" / f"{name}.uai"
+    path, evidence_path = stem, f"{stem}.evid"
+    if not path.exists():
+        stem = data / "models" / "bif" / f"{name}.bif"
+        path, evidence_path = Path(f"{stem}.gz"), f"{stem}.evid.json"
+    graph = bm.read_model(path)
+    naming, factors = contents(graph)
+    observed = read_evidence(evidence_path, naming)
+    evidence = {naming.variables[j]: naming.states(j)[k] for j, k in observed.items()}
+    numbers = np.array(Path(f"{stem}.MAR").read_text().split()[2:], float)
+    counts = naming.state_starts[:-1] + np.arange(len(naming.variables))
+    if not np.array_equal(numbers[counts], factors.cardinalities):
+        raise ValueError(f"{stem}.MAR is not about this model.")
+    published = np.delete(numbers, counts)
+    return PublicModel(path, graph, evidence, published, simplify(factors, observed))

@@ -1,0 +1,1 @@
+"""Files of graphical models: UAI and BIF, evidence, and marginals."""
