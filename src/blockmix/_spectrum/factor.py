@@ -10,7 +10,7 @@ from blockmix._chain.chain import Chain
 from blockmix._partition.levels import levels_of
 from blockmix._partition.operator import operator_of
 from blockmix._runtime.arrays import Floats
-from blockmix._runtime.parallel import interruptibly
+from blockmix._runtime.waiting import ThreadBound
 
 _MAX_SEPARATOR = 2600
 _ALWAYS_AFFORDABLE = 5000
@@ -36,5 +36,6 @@ def solver(matrix: sparse.sparray, shift: float = 0.0) -> Callable[[Floats], Flo
     definite = abs(shift) >= 1 or shift == 0
     # Pivoting off the diagonal spoils a symmetric ordering, so indefinite systems order by columns.
     options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0} if definite else {}
-    solve: Callable[[Floats], Floats] = interruptibly(lambda: splu(shifted, **options)).solve
-    return solve
+    # SuperLU frees memory only on the thread that allocated it, and may do so when that one ends.
+    factor = ThreadBound(lambda: splu(shifted, **options))
+    return lambda right: factor.apply(lambda lu: np.asarray(lu.solve(right)))
