@@ -2,14 +2,13 @@
 
 import math
 import numbers
-import os
-import sys
 from collections.abc import Collection
 
 import numpy as np
 
 from blockmix._runtime.arrays import Seed
 from blockmix._runtime.errors import InputError
+from blockmix._runtime.memory import memory_limit
 
 MAX_STATES = 2**24
 MAX_ENTRIES = 2**29
@@ -61,7 +60,7 @@ def generator(rng: Seed) -> np.random.Generator:
 
 def require_memory(size: float, what: str, remedy: str) -> None:
     """Refuse to start on `what` if its `size` in bytes cannot fit."""
-    room = _memory_limit()
+    room = memory_limit()
     if size > room:
         raise InputError(
             f"{what} would need {size / 1e9:,.1f} GB of memory, and this process can use "
@@ -71,27 +70,3 @@ def require_memory(size: float, what: str, remedy: str) -> None:
 
 def _shown(value: object) -> str:
     return repr(value.item() if isinstance(value, np.generic) else value)
-
-
-def _memory_limit() -> float:
-    """The least of physical memory, the container's limit and the unused address space."""
-    if sys.platform == "win32":
-        return math.inf
-    import resource
-
-    page = os.sysconf("SC_PAGE_SIZE")
-    limits = [page * os.sysconf("SC_PHYS_PAGES"), _first_number("/sys/fs/cgroup/memory.max")]
-    for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
-        cap = resource.getrlimit(kind)[0]
-        if cap != resource.RLIM_INFINITY:
-            mapped = _first_number("/proc/self/statm") if kind == resource.RLIMIT_AS else None
-            limits.append(cap - page * (mapped or 0))
-    return min(limit for limit in limits if limit is not None)
-
-
-def _first_number(path: str) -> int | None:
-    try:
-        with open(path, encoding="ascii") as file:
-            return int(file.read().split()[0])
-    except (OSError, ValueError, IndexError):
-        return None
