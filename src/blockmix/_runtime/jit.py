@@ -5,6 +5,7 @@ while it builds one into a SystemError. Pass the output arrays in.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,6 +13,7 @@ from numba.core import event
 from numba.extending import is_jitted
 
 from blockmix._runtime import progress
+from blockmix._runtime.cache import CheckedCache
 from blockmix._runtime.threading_layer import has_parallel_loops, layer_is_thread_safe
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -20,11 +22,11 @@ _REORDERING = {"reassoc", "contract", "nsz"}
 
 def _compile(function: _Function, **options: Any) -> _Function:
     options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        # Neither the install nor the user's cache folder is writable: compile in each process.
-        return cast(_Function, numba.njit(**options)(function))
+    dispatcher = numba.njit(**options)(function)
+    # If neither the install nor the user's cache folder is writable, each process compiles.
+    with suppress(RuntimeError):
+        dispatcher._cache = CheckedCache(function)
+    return cast(_Function, dispatcher)
 
 
 def compiled(function: _Function) -> _Function:

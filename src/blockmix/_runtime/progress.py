@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from typing import TypeAlias
 
@@ -21,7 +21,10 @@ def stage(title: str, total: float | None = None) -> AbstractContextManager[Adva
 
 def note(message: str) -> None:
     """Tell the user something that is neither a result nor a warning."""
-    print(message, file=sys.stderr, flush=True)
+    # A closed or full standard error is no reason to lose the work.
+    if sys.stderr is not None:
+        with suppress(OSError):
+            print(message, file=sys.stderr, flush=True)
 
 
 @contextmanager

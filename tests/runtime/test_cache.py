@@ -1,0 +1,75 @@
+import errno
+import runpy
+
+import pytest
+from numba.core import caching
+
+from blockmix._runtime import cache
+
+SOURCE = """
+from blockmix._runtime.jit import compiled
+
+@compiled
+def shifted(x):
+    return x + {}
+"""
+
+
+@pytest.fixture
+def module(tmp_path, monkeypatch):
+    monkeypatch.setattr("numba.config.CACHE_DIR", "")
+    path = tmp_path / "loops.py"
+    path.write_text(SOURCE.format(1))
+    return path
+
+
+def run(module, x=1):
+    """As a new process would: the result, and whether it came from the cache."""
+    shifted = runpy.run_path(str(module), run_name="__main__")["shifted"]
+    return shifted(x), bool(shifted.stats.cache_hits)
+
+
+def files(module, pattern):
+    return sorted(module.parent.glob(f"__pycache__/{pattern}"))
+
+
+DAMAGE = {
+    "empty": lambda data: b"",
+    "cut short": lambda data: data[: len(data) // 2],
+    "zeroed": lambda data: bytes(len(data)),
+    "overwritten within": lambda data: data[:200] + b"\xff" * 64 + data[264:],
+    "another pickle": lambda data: b"\x80\x04K\x07.",
+}
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_cache_is_compiled_again_and_mended(module, pattern, damage):
+    assert run(module) == (2, False)
+    (file,) = files(module, pattern)
+    file.write_bytes(DAMAGE[damage](file.read_bytes()))
+    assert [run(module), run(module)] == [(2, False), (2, True)]
+
+
+def test_an_entry_for_another_signature_is_not_used(module):
+    run(module, 1), run(module, 0.5)
+    for_integers, for_floats = files(module, "*.nbc")
+    for_floats.write_bytes(for_integers.read_bytes())
+    assert run(module, 0.5) == (1.5, False)
+
+
+@pytest.mark.parametrize("failing", ["_save_index", "_save_data"])
+def test_a_full_disk_costs_a_compilation_and_never_revives_old_code(
+    module, failing, monkeypatch, capsys
+):
+    def full(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    run(module)
+    module.write_text(SOURCE.format(100))
+    cache._say_unsaved.cache_clear()
+    with monkeypatch.context() as patch:
+        patch.setattr(caching.IndexDataCacheFile, failing, full)
+        assert [run(module), run(module)] == [(101, False), (101, False)]
+    assert capsys.readouterr().err.count("No space left on device") == 1
+    assert [run(module), run(module)] == [(101, False), (101, True)]
