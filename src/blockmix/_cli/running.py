@@ -1,8 +1,9 @@
 """The flags that say how a command runs, and the executor that they describe."""
 
+import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import click
@@ -14,7 +15,6 @@ from blockmix._runtime.errors import InputError
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 _CONNECT_SECONDS = 3
-_WORKER_SECONDS = 20
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
@@ -60,18 +60,33 @@ def _cluster(address: str) -> Iterator[Executor]:
             "--scheduler needs Dask: install blockmix with its dask extra, or run "
             "pip install 'dask[distributed]'."
         ) from error
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answered at {address} within {_CONNECT_SECONDS} s. Check the "
-            "address (such as tcp://HOST:8786), or start one with `dask scheduler`."
-        ) from error
-    with client:
+    from blockmix._runtime.cluster import Cluster
+    from blockmix._runtime.waiting import interruptibly
+
+    with _without_dask_logs():
         try:
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError as error:
+            client = interruptibly(
+                lambda: Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            )
+        except (OSError, ValueError) as error:
             raise InputError(
-                f"The scheduler at {address} has no workers. Start one: dask worker {address}"
+                f"No Dask scheduler answered at {address} within {_CONNECT_SECONDS} s. Check the "
+                "address (such as tcp://HOST:8786), or start one with `dask scheduler`."
             ) from error
-        yield client.get_executor(pure=False)
+        try:
+            Cluster(client).require_workers()
+            yield client.get_executor(pure=False)
+        finally:
+            with suppress(Exception):  # A lost scheduler must not hide the result or the refusal.
+                interruptibly(client.close)
+
+
+@contextmanager
+def _without_dask_logs() -> Iterator[None]:
+    """Dask logs a traceback for each failure that we go on to report in one line."""
+    previous = logging.root.manager.disable
+    logging.disable()
+    try:
+        yield
+    finally:
+        logging.disable(previous)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from blockmix._runtime.errors import InputError
+from blockmix._runtime.termination import temporary
 
 
 def check_output(
@@ -39,9 +40,8 @@ def check_output(
         with suppress(FileNotFoundError):
             os.close(os.open(target, os.O_WRONLY))
         # Permission bits can mislead, on network and read-only file systems; trying cannot.
-        trial = _beside(target)
-        trial.touch(exist_ok=False)
-        trial.unlink()
+        with temporary(_beside(target)) as trial:
+            trial.touch(exist_ok=False)
 
 
 def require_disk(path: str | os.PathLike[str], size: float) -> None:
@@ -67,8 +67,7 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             return
         # Through a symbolic link, the file that it points to is replaced and the link is kept.
         target = Path(os.path.realpath(path))
-        draft = _beside(target)
-        try:
+        with temporary(_beside(target)) as draft:
             with draft.open("xb") as file:
                 with suppress(FileNotFoundError):
                     shutil.copymode(target, draft)
@@ -76,8 +75,6 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
 
 
 def _beside(target: Path) -> Path:

@@ -7,15 +7,18 @@ the number of workers can change an answer.
 import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from blockmix._runtime import progress
+from blockmix._runtime.blas import with_callers_blas_limit
 from blockmix._runtime.errors import InputError
 from blockmix._runtime.shipping import Courier, in_process, unpack
+from blockmix._runtime.waiting import as_finished
+from blockmix._runtime.waiting import interruptibly as interruptibly
 
 _Result = TypeVar("_Result")
 _current = threading.local()
@@ -43,20 +46,6 @@ def checkpoint() -> None:
         raise _Abandoned
 
 
-def interruptibly(work: Callable[[], _Result]) -> _Result:
-    """Run one long library call on a side thread, so that Ctrl-C need not wait for it."""
-    outcome: Future[_Result] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(work())
-        except Exception as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return outcome.result()
-
-
 class Workers:
     """A context that runs tasks on `executor`, or on threads of its own.
 
@@ -72,6 +61,7 @@ class Workers:
         view = getattr(executor, "get_executor", None)
         self._executor: Executor | None = view(pure=False) if view else executor
         self._stack = ExitStack()
+        self._unfinished: list[Future[Any]] = []
         self._courier = self._stack.enter_context(Courier(self._executor))
 
     def __enter__(self) -> Self:
@@ -93,26 +83,33 @@ class Workers:
             with progress.stage(title):
                 return [function(*shared, item) for item in tasks]
         if self._executor is None:
-            self._executor = self._stack.enter_context(ThreadPoolExecutor(cores()))
+            self._executor = ThreadPoolExecutor(cores())
+            self._stack.callback(self._end_threads, self._executor)
         stop = threading.Event() if in_process(self._executor) else None
-        parcels = [self._courier.pack(value) for value in shared]
+        run = with_callers_blas_limit(_run) if stop else _run
         futures: dict[Future[list[_Result]], int] = {}
         try:
-            for batch in self._courier.batches(tasks, cores()):
-                futures[self._executor.submit(_run, function, batch, stop, *parcels)] = len(batch)
-            with progress.stage(title, len(tasks)) as advance:
-                pending = set(futures)
-                while pending:
-                    done, pending = wait(pending, return_when=FIRST_COMPLETED)
-                    for future in done:
+            with self._courier.explaining_failures():
+                parcels = [self._courier.pack(value) for value in shared]
+                for batch in self._courier.batches(tasks, cores()):
+                    future = self._executor.submit(run, function, batch, stop, *parcels)
+                    futures[future] = len(batch)
+                with progress.stage(title, len(tasks)) as advance:
+                    for future in as_finished(futures, self._courier.watch):
                         future.result()
                         advance(futures[future])
             return [result for future in futures for result in future.result()]
         finally:
             if stop is not None:
                 stop.set()
-            for future in futures:
-                future.cancel()
+            self._unfinished += [f for f in futures if not f.cancel() and not f.done()]
+
+    def _end_threads(self, threads: Executor) -> None:
+        """Wait for abandoned tasks to reach a checkpoint, unless Ctrl-C comes again."""
+        threads.shutdown(wait=False)
+        for _ in as_finished(self._unfinished):
+            pass
+        threads.shutdown()
 
 
 def _run(

@@ -5,12 +5,14 @@ import pickle
 import tempfile
 from collections.abc import Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+from blockmix._runtime.errors import InputError
 from blockmix._runtime.parcel import Parcel
+from blockmix._runtime.termination import temporary
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,11 @@ class Courier:
         self._in_process = in_process(executor)
         self._on_disk = isinstance(executor, ProcessPoolExecutor)
         is_dask = type(executor).__module__.startswith("distributed.")
-        self._client = getattr(executor, "_client", None) if is_dask else None
+        self._cluster = None
+        if is_dask and (client := getattr(executor, "_client", None)) is not None:
+            from blockmix._runtime.cluster import Cluster
+
+            self._cluster = Cluster(client)
         self._cleanup = ExitStack()
         self._packed: dict[int, tuple[Any, Any]] = {}
 
@@ -56,24 +62,38 @@ class Courier:
 
     def batches(self, tasks: Sequence[Any], default_workers: int) -> list[Sequence[Any]]:
         """Split tasks singly, or one batch per worker where arguments travel with each batch."""
-        if self._in_process or self._on_disk or self._client is not None:
+        if self._in_process or self._on_disk or self._cluster:
             return [[task] for task in tasks]
         workers = getattr(self._executor, "_max_workers", None) or default_workers
         size = max(1, -(-len(tasks) // workers))
         return [tasks[start : start + size] for start in range(0, len(tasks), size)]
 
-    def _send(self, value: Any) -> Any:
-        if self._client is not None:
-            from blockmix._runtime.cluster import kept_on_workers
+    def explaining_failures(self) -> AbstractContextManager[None]:
+        """A context for packing and running tasks, in which a cluster's failure is a refusal."""
+        return self._cluster.explaining_failures() if self._cluster else nullcontext()
 
-            return self._cleanup.enter_context(kept_on_workers(self._client, value))
-        if self._on_disk:
-            folder = self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="blockmix-"))
-            path = Path(folder, "value")
+    def watch(self) -> None:
+        """Call while waiting for tasks: it raises if nothing is left to run them."""
+        if self._cluster:
+            self._cluster.watch()
+
+    def _send(self, value: Any) -> Any:
+        if self._cluster:
+            return self._cleanup.enter_context(self._cluster.keeping(value))
+        return self._write(value) if self._on_disk else value
+
+    def _write(self, value: Any) -> _OnDisk:
+        try:
+            folder = Path(tempfile.mkdtemp(prefix="blockmix-"))
+            path = self._cleanup.enter_context(temporary(folder)) / "value"
             with path.open("wb") as file:
                 pickle.dump(value, file, pickle.HIGHEST_PROTOCOL)
-            return _OnDisk(path)
-        return value
+        except OSError as error:
+            raise InputError(
+                f"Cannot write the temporary file that worker processes read: "
+                f"{error.strerror or error}. Set TMPDIR to a folder with room, or use threads."
+            ) from error
+        return _OnDisk(path)
 
 
 def unpack(parcel: Any) -> Any:
