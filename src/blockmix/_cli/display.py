@@ -19,17 +19,27 @@ class _Stage(threading.Thread):
     def __init__(self, title: str, total: float | None) -> None:
         super().__init__(daemon=True)
         self.title, self.total, self.done = title, total, 0.0
-        self.began = time.perf_counter()
+        self.began = self.advanced = time.perf_counter()
         self.finished = threading.Event()
 
     def advance(self, amount: float) -> None:
         self.done += amount
+        self.advanced = time.perf_counter()
+
+    def status(self) -> str:
+        """The share done and the time left, as far as they are known."""
+        if not self.total:
+            return ""
+        share, now = min(self.done / self.total, 1.0), time.perf_counter()
+        # The pace is that up to the last advance; since then, the clock counts down.
+        left = (self.advanced - self.began) / share - (now - self.began) if 0 < share < 1 else 0
+        return f"{share:.0%}, about {_duration(left)} left" if left > 0 else f"{share:.0%}"
 
     def run(self) -> None:
         if self.finished.wait(_QUIET_SECONDS) or not _one_at_a_time.acquire(blocking=False):
             return
         try:
-            self._draw() if sys.stderr.isatty() else self._log()
+            self._draw() if sys.stderr and sys.stderr.isatty() else self._log()
             progress.note(f"{self.title}: {time.perf_counter() - self.began:.1f} s")
         finally:
             _one_at_a_time.release()
@@ -37,19 +47,26 @@ class _Stage(threading.Thread):
     def _draw(self) -> None:
         from rich.console import Console
         from rich.markup import escape
-        from rich.progress import Progress
+        from rich.progress import BarColumn, Progress
 
-        with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-            task = bar.add_task(escape(self.title), total=self.total)
+        columns = ("{task.description}", BarColumn(), "{task.fields[status]}")
+        console = Console(stderr=True)
+        with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task(escape(self.title), total=self.total, status=self.status())
             while not self.finished.wait(0.1):
-                bar.update(task, completed=self.done)
+                bar.update(task, completed=self.done, status=self.status())
 
     def _log(self) -> None:
         while True:
-            share = f" {self.done / self.total:.0%}" if self.total else ""
-            progress.note(f"{self.title} ...{share}")
+            progress.note(f"{self.title} ... {self.status()}".rstrip())
             if self.finished.wait(_LOG_EVERY_SECONDS):
                 return
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:,.1f} h"
 
 
 @contextmanager

@@ -2,14 +2,17 @@
 
 import gc
 import importlib
+import io
 import os
 import sys
+import traceback
 import warnings
 from typing import Any
 
 import click
 
 from blockmix import __version__
+from blockmix._runtime import progress
 from blockmix._runtime.errors import InputError, InputWarning
 
 _COMMANDS = ("partition", "score", "sample", "reproduce", "select")
@@ -27,6 +30,16 @@ class _Commands(click.Group):
         command: click.Command = importlib.import_module(f"blockmix._cli.{cmd_name}").command
         return command
 
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # A name that the terminal or the locale cannot encode is printed as an escape.
+            sys.stdout.reconfigure(errors="backslashreplace")
+        try:
+            return super().main(*arguments, **options)
+        except OSError as error:
+            progress.note(f"error: {_explained(error)}")
+            sys.exit(2)
+
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("default", InputWarning)
@@ -34,21 +47,35 @@ class _Commands(click.Group):
             try:
                 return super().invoke(ctx)
             except InputError as error:
-                click.echo(f"error: {error}", err=True)
+                progress.note(f"error: {error}")
             except MemoryError:
-                click.echo(
-                    "error: out of memory. Use a smaller input or a larger machine.", err=True
-                )
+                progress.note("error: out of memory. Use a smaller input or a larger machine.")
             except KeyboardInterrupt:
-                click.echo("interrupted", err=True)
-                sys.stdout.flush()
+                progress.note("interrupted")
+                _flush_or_discard()
                 # Files are already cleaned up; do not wait for threads inside LAPACK or LLVM.
                 os._exit(130)
             ctx.exit(2)
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    progress.note(f"warning: {message}")
+
+
+def _explained(error: OSError) -> str:
+    frames = traceback.walk_tb(error.__traceback__)
+    if any(frame.f_code is click.echo.__code__ for frame, _ in frames):
+        return f"Cannot write to standard output: {error.strerror or error}. Send it elsewhere."
+    return str(error)
+
+
+def _flush_or_discard() -> None:
+    """Output that cannot be written would fail again, noisily, in Python's own flush at exit."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -65,4 +92,5 @@ def launch() -> None:
     try:
         main()
     finally:
+        _flush_or_discard()
         gc.freeze()
