@@ -12,6 +12,14 @@ from blockmix._io.graph.evidence import read_evidence
 from blockmix._targets.graph.factor_graph import contents
 from blockmix._targets.graph.simplify import Simplified, simplify
 
+BIF = ("asia", "alarm", "win95pts", "hailfinder", "andes", "pathfinder", "pigs", "munin", "link")
+UAI = (
+    *("Alchemy_11", "CSP_12", "DBN_11", "Grids_11", "Grids_15", "Grids_16", "Grids_18"),
+    *("ObjectDetection_11", "Pedigree_11", "Pedigree_13", "Promedus_11", "Promedus_19"),
+    *("Promedus_24", "Segmentation_11", "linkage_11", "linkage_16", "linkage_24"),
+)
+NAMES = BIF + UAI
+
 
 class PublicModel(NamedTuple):
     """`published` lists every state of every variable, as `flat` does for a result."""
@@ -44,11 +52,6 @@ class PublicModel(NamedTuple):
 def flat(by_variable):
     """`result.marginals` or `result.mcse` as one array."""
     return np.concatenate(list(by_variable.values()))
-
-
-def names(kind, data=DEFAULT_DATA):
-    """The models of a `kind`, which is "uai" or "bif"."""
-    return sorted(path.name.split(".")[0] for path in (data / "models" / kind).glob("*.MAR"))
 
 
 def load(name, data=DEFAULT_DATA):

@@ -37,6 +37,8 @@ def parse_bif(text: str) -> Model:
                     raise InputError(f"{quoted(child)} has a second probability block. Keep one.")
     except InputError as error:
         raise at_line(text, block.start, str(error)) from None
+    if not states:
+        raise InputError("The network declares no variables. Is the file truncated?")
     named_states(states)
     if missing := [name for name in states if name not in families]:
         raise InputError(
