@@ -1,4 +1,5 @@
 import os
+import runpy
 import subprocess
 import sys
 import types
@@ -78,6 +79,29 @@ def test_a_parallel_callee_behind_an_overload_shows_once_compiled(workqueue):
     caller = closing_over(stub)
     assert caller(np.ones(3)) == 3
     assert not thread_safe(caller)
+
+
+CACHED = """
+import numba
+from numba.extending import overload
+
+def stub(x): ...
+overload(stub, jit_options={{"parallel": {}}})(lambda x: lambda x: x.sum())
+
+@numba.njit(cache=True)
+def density(x):
+    return stub(x)
+"""
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("is_parallel", [False, True])
+def test_code_from_a_cache_gets_the_same_answer(is_parallel, workqueue, tmp_path):
+    (tmp_path / "model.py").write_text(CACHED.format(is_parallel))
+    for hits in (0, 1):
+        density = runpy.run_path(str(tmp_path / "model.py"), run_name="__main__")["density"]
+        assert (density(np.ones(3)), len(density.stats.cache_hits)) == (3, hits)
+        assert thread_safe(density) is not is_parallel
 
 
 def test_the_real_workqueue_layer_is_recognised_before_any_parallel_loop_has_run():

@@ -40,8 +40,14 @@ def has_parallel_loops(function: Any) -> bool:
 
 
 def _launches_threads(dispatcher: Any) -> bool:
-    libraries = (result.library for result in dispatcher.overloads.values())
-    return any("numba_parallel_for" in library.get_llvm_str() for library in libraries)
+    for result in list(dispatcher.overloads.values()):
+        # Code from a cache has no metadata and cannot be inspected, but asks for the pool to start.
+        inspectable = result.metadata is not None
+        if result.reload_init or (
+            inspectable and "numba_parallel_for" in result.library.get_llvm_str()
+        ):
+            return True
+    return False
 
 
 def _mentioned_by(function: FunctionType) -> list[Any]:
