@@ -1,6 +1,7 @@
 """Dask clusters that fail. Each test starts its own, on loopback."""
 
 import operator
+import os
 import subprocess
 import sys
 import threading
@@ -132,6 +133,13 @@ def test_losing_the_last_worker_is_said_and_then_refused(client, start, capsys):
         with pytest.raises(bm.InputError, match="lost its last worker"):
             workers.map(time.sleep, [30, 30])
     assert "has no workers; waiting" in capsys.readouterr().err
+
+
+def test_a_task_that_kills_its_workers_is_refused(client, start):
+    client.cluster.scheduler.allowed_failures = 0
+    start(WORKER, client.scheduler.address)
+    with Workers(client) as workers, pytest.raises(bm.InputError, match="give them more memory"):
+        workers.map(os._exit, [1])
 
 
 def test_a_first_worker_is_awaited_as_long_as_it_takes(client, capsys):

@@ -1,8 +1,8 @@
 """How much memory this process may use."""
 
+import functools
 import os
 import sys
-from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 
@@ -24,7 +24,8 @@ def memory_limit() -> int:
     return min(limits)
 
 
-def cgroup_limits(root: Path) -> Iterator[int]:
+@functools.cache
+def cgroup_limits(root: Path) -> tuple[int, ...]:
     """The limits of our control group and of those above it, in either version of cgroups.
 
     A container sees its own group as the top one; a batch job's limit is some levels down.
@@ -33,11 +34,13 @@ def cgroup_limits(root: Path) -> Iterator[int]:
     for line in _text(root / "proc/self/cgroup").splitlines():
         controllers, _, path = line.partition(":")[2].partition(":")
         groups |= dict.fromkeys(controllers.split(","), path)
+    limits = []
     for controller, file in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
         group = PurePosixPath(groups[controller].lstrip("/"))
         for folder in (group, *group.parents):
             if limit := _first_number(root / "sys/fs/cgroup" / controller / folder / file):
-                yield limit
+                limits.append(limit)
+    return tuple(limits)
 
 
 def _first_number(path: Path) -> int | None:
