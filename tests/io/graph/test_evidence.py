@@ -39,6 +39,7 @@ def test_json_goes_by_name_and_uai_by_position(evidence):
     assert evidence('{"b": "<5", "c": 1}', BNLEARN) == {1: 0, 2: 1}
     assert evidence("1 1 2", BNLEARN) == {1: 2}
     assert evidence('{"a": false}', BNLEARN.replace("no", "FALSE")) == {0: 1}
+    assert evidence('{"a": "si\\u0301"}', BNLEARN.replace("yes", "sí")) == {0: 0}
 
 
 @pytest.mark.parametrize(

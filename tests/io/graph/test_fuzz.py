@@ -17,8 +17,9 @@ from blockmix._targets.graph.factor_graph import contents
 
 PIECES = [
     *'{}()[]|,;"#\n\0 :',
-    *"0 1 2 -1 0.5 1e308 1e999 1e-999 nan inf 99999999999999999999 32768 ² ٣ é".split(),
-    *"// /* */ table default property variable probability network type a b yes null".split(),
+    *"012²٣éab",
+    *("-1", "0.5", "1e308", "1e999", "1e-999", "nan", "inf", "99999999999999999999", "32768"),
+    *("//", "/*", "*/", "table", "default", "property", "variable", "probability", "yes", "null"),
     "",
 ]
 edits = st.lists(

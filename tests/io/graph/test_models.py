@@ -103,7 +103,7 @@ def test_bif_refusals(read, old, new, message):
 def test_a_file_cut_anywhere_is_called_truncated(read, text):
     # Only a cut within UAI's last number cannot be seen.
     for end in range(len("network u"), text.rindex("0.6" if text == UAI else "}")):
-        with pytest.raises(bm.InputError, match="truncated|wrong size"):
+        with pytest.raises(bm.InputError, match=r"truncated|wrong size"):
             read(text[:end])
     with pytest.raises(bm.InputError, match="truncated"):
         read(gzip.compress(text.encode())[:-9])

@@ -105,5 +105,5 @@ def test_pgmpy_markov_network_and_factor_graph():
 
 
 def test_anything_else_is_refused():
-    with pytest.raises(bm.InputError, match="not str. For a file, use read_model"):
+    with pytest.raises(bm.InputError, match=r"not str\. For a file, use read_model"):
         bm.FactorGraph.from_model("alarm.bif")

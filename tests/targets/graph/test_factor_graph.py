@@ -21,7 +21,7 @@ def test_weights_are_products_of_the_tables(literal):
 
 
 def test_names_and_order_are_kept():
-    graph = bm.FactorGraph({(1, 0): "b a".split(), np.str_("z"): 2, 7: np.array([5, 3])}, [])
+    graph = bm.FactorGraph({(1, 0): ["b", "a"], np.str_("z"): 2, 7: np.array([5, 3])}, [])
     assert graph.variables == ((1, 0), "z", 7)
     assert {name: list(states) for name, states in graph.states.items()} == {
         (1, 0): ["b", "a"],

@@ -2,6 +2,7 @@
 
 import difflib
 import numbers
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import islice
@@ -70,6 +71,8 @@ class Naming:
     def find(self, name: Any) -> int:
         """The position of the variable that has this name, or is spelt like it."""
         found = self.position(name)
+        if found is None and not isinstance(self.variables, range):
+            found = self._positions_by_spelling.get(_spelling(name))
         if found is None:
             found = _spelt_like(name, self.variables)
         if found is None:
@@ -107,6 +110,10 @@ class Naming:
     @cached_property
     def _positions(self) -> dict[Any, int]:
         return {name: j for j, name in enumerate(self.variables)}
+
+    @cached_property
+    def _positions_by_spelling(self) -> dict[str, int]:
+        return {_spelling(name): j for j, name in enumerate(self.variables)}
 
 
 class ByVariable(Mapping[Any, _Value]):
@@ -167,5 +174,11 @@ def _spelt_like(name: Any, names: Sequence[Any]) -> int | None:
         if (isinstance(candidate, int) or not isinstance(names, range)) and candidate in names:
             return names.index(candidate)
     if isinstance(name, str) and not isinstance(names, range):
-        return next((j for j, other in enumerate(names) if str(other) == name), None)
+        wanted = _spelling(name)
+        return next((j for j, other in enumerate(names) if _spelling(other) == wanted), None)
     return None
+
+
+def _spelling(name: Any) -> str:
+    """An accent may be a character of its own, or part of its letter."""
+    return unicodedata.normalize("NFC", str(name))

@@ -54,15 +54,14 @@ def simplify(factors: Factors, evidence: Evidence) -> Simplified:
     )
     log_constant = float(constants.sum())
     del sizes, constants, first_users
+    tables.resize(used, refcheck=False)  # In place, where a copy would raise the peak memory.
 
     remaining = table_starts >= 0
     scope_starts = starts_of(kept)[factors.scope_starts[np.append(remaining, True)]]
     scopes = factors.scopes[kept]
     if not free.all():
         scopes = (np.cumsum(free) - 1)[scopes]
-    smaller = Factors(
-        counts[free], scope_starts, scopes, table_starts[remaining], tables[:used].copy()
-    )
+    smaller = Factors(counts[free], scope_starts, scopes, table_starts[remaining], tables)
     return Simplified(smaller, log_constant, factors.cardinalities, free, possible)
 
 
