@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from blockmix._spectrum.dense import projection_masses
     from blockmix._targets.density.sampler import sample_binary
     from blockmix._targets.graph.factor_graph import FactorGraph
-    from blockmix._targets.regression.select import select_variables
+    from blockmix._fronts.select import select_variables
 
 __all__ = [
     "Chain",
@@ -79,7 +79,7 @@ _HOMES = {
     "sample": "_kernels.sampling",
     "sample_binary": "_targets.density.sampler",
     "score": "_partition.scoring",
-    "select_variables": "_targets.regression.select",
+    "select_variables": "_fronts.select",
     "worst_case_tv": "_kernels.total_variation",
 }
 

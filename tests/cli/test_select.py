@@ -93,7 +93,6 @@ def spoiled(cell):
     [
         (FRAME.assign(town=TOWNS), [], "Column 'town' holds text"),
         (FRAME.assign(town=TOWNS), [], "--drop 'town'"),
-        (FRAME.assign(one=1), [], "Column 'one' is constant"),
         (FRAME.assign(y=2), [], "Column 'y' is constant"),
         (FRAME.assign(gap=None), [], "column 'gap': the cell is blank"),
         (FRAME.assign(flag=[True, False, None] * 10), [], "Line 4, column 'flag'"),

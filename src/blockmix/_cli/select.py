@@ -1,38 +1,58 @@
 """`blockmix select`."""
 
-import math
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from blockmix._cli.results import print_json, print_rows
+from blockmix._cli.results import print_json
 from blockmix._cli.running import json_option, run_options, running
 from blockmix._io.output import atomic, check_output
 from blockmix._runtime import progress
-from blockmix._runtime.errors import InputError
+from blockmix._runtime.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
-    from blockmix._targets.regression.result import Selection, Subset
+    from blockmix._fronts.selection import Selection
 
-_SHOWN_PREDICTORS = 50
-_SHOWN_MODELS = 5
-_LEAST_SIZE_PROBABILITY = 0.005
+_FLAGS = {
+    r'\bmissing="drop"': "--drop-missing",
+    r'\b(g|decimal)="([a-z-]+)"': r"--\1 \2",
+    r"\binclusion=\((\d+), (\d+)\)": r"--inclusion \1,\2",
+    r"""\b(drop|factor)s?=\[('.*?'|".*?")\]""": r"--\1 \2",
+    r"\bname it in always\b": "pass --always",
+}
 
 
 @click.command("select")
 @click.argument("path", metavar="DATA", type=click.Path(readable=False))
 @click.option("--response", required=True, metavar="COLUMN", help="The column to explain.")
 @click.option(
-    "--drop", multiple=True, metavar="COLUMN", help="Leave a column out; may be repeated."
+    "--g",
+    metavar="PRIOR|G",
+    help="zellner-siow, hyper-g/n or empirical lets the data set the scale of the coefficients; "
+    "a number fixes it [default: the number of rows].",
 )
-@click.option("--g", type=float, metavar="G", help="The g-prior's multiplier [default: the rows].")
 @click.option(
     "--inclusion",
     default="0.5",
     show_default=True,
-    metavar="Q|A,B",
-    help="Each predictor's prior probability, or a Beta(A, B) prior on it.",
+    metavar="A,B|Q",
+    help="1,1 lets the data set the model's size, by a Beta(A, B) prior on each predictor's "
+    "probability; a number fixes that probability.",
+)
+@click.option("--always", multiple=True, metavar="COLUMN", help="Keep a column in every model.")
+@click.option(
+    "--factor", "factors", multiple=True, metavar="COLUMN", help="Take numbers as categories."
+)
+@click.option("--drop", multiple=True, metavar="COLUMN", help="Leave a column out.")
+@click.option("--drop-missing", is_flag=True, help="Leave out the rows that have missing values.")
+@click.option(
+    "--precision", type=float, metavar="E", help="Stop once every standard error is below E."
 )
 @click.option(
     "--sampler",
@@ -40,8 +60,14 @@ _LEAST_SIZE_PROBABILITY = 0.005
     default="auto",
     help="[default: auto, which is exact up to 20 predictors and averaged beyond]",
 )
-@click.option("--steps", type=int, metavar="N", help="Kept steps of each chain [default: 250000].")
+@click.option(
+    "--steps",
+    type=int,
+    metavar="N",
+    help="Kept steps of each chain [default: 250000]; with --precision, the most to take.",
+)
 @click.option("--chains", type=int, metavar="C", help="Independent chains [default: 4].")
+@click.option("--report", metavar="FILE", help="Write a one-page report: .html.")
 @click.option("--plot", metavar="FILE", help="Draw inclusion probabilities: .png, .pdf or .svg.")
 @click.option("--dataset", metavar="NAME", help="The sheet of a workbook.")
 @click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark of DATA.")
@@ -51,43 +77,69 @@ _LEAST_SIZE_PROBABILITY = 0.005
 def command(
     path: str,
     response: str,
-    drop: tuple[str, ...],
+    g: str | None,
     inclusion: str,
+    always: tuple[str, ...],
+    drop: tuple[str, ...],
+    drop_missing: bool,
+    report: str | None,
     plot: str | None,
-    dataset: str | None,
-    decimal: str | None,
-    encoding: str | None,
     seed: int,
     workers: int | None,
     scheduler: str | None,
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Find which columns of DATA explain the response, under a g-prior.
+    """Find which columns of DATA explain the response, in a linear model.
 
-    Every other column is a predictor, except row names and those given to --drop.
+    \b
+    A safe start:
+      blockmix select data.csv --response y --g zellner-siow --inclusion 1,1
+
+    Every other column is a predictor, except row names and those given to --drop. A column of text
+    is a factor, whose levels enter or leave the model together. --always, --factor and --drop may
+    be repeated.
     """
-    import blockmix as bm
+    from blockmix._cli.selection_output import json_fields, print_text
+    from blockmix._fronts.select import select_variables
+    from blockmix._fronts.selection import write_report
     from blockmix._io.regression import read_regression
 
+    reading = {key: options.pop(key) for key in ("factors", "dataset", "decimal", "encoding")}
     given = {name: value for name, value in options.items() if value is not None}
-    given["inclusion"] = _prior(inclusion)
+    missing = "drop" if drop_missing else "refuse"
+    given |= {"g": _g(g), "inclusion": _inclusion(inclusion), "missing": missing, "rng": seed}
     if plot is not None:
         check_output(plot, inputs=[path], suffixes=(".png", ".pdf", ".svg"))
-    with running(workers, scheduler) as executor:
+    if report is not None:
+        check_output(report, inputs=[path], suffixes=(".html", ".htm"))
+    with running(workers, scheduler) as executor, _in_flags() as cautions:
         X, y, names = read_regression(
-            path, response, drop, progress.note, encoding=encoding, decimal=decimal, dataset=dataset
+            path, response, drop, progress.note, always=always, missing=missing, **reading
         )
-        fit = bm.select_variables(X, y, names=names, rng=seed, executor=executor, **given)
+        forced = [_as_headed(name, names) for name in always]
+        fit = select_variables(X, y, names=names, always=forced, executor=executor, **given)
+        del X
         if plot is not None:
             _save_plot(fit, plot)
+        if report is not None:
+            title = f"Predictors of {response} in {os.path.basename(path)}"
+            settings = f"{fit.rows:,} rows; --g {g or fit.rows} --inclusion {inclusion}."
+            write_report(fit, report, title=title, settings=settings, cautions=tuple(cautions))
     if as_json:
-        print_json({"rows": len(y), **_fields(fit)})
+        print_json({**json_fields(fit), "dropped_rows": len(y) - fit.rows, "warnings": cautions})
     else:
-        _print_text(fit, len(y))
+        print_text(fit)
 
 
-def _prior(text: str) -> float | tuple[float, ...]:
+def _g(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return str(text).lower()
+
+
+def _inclusion(text: str) -> float | tuple[float, ...]:
     try:
         numbers = tuple(map(float, text.split(",")))
     except ValueError:
@@ -100,55 +152,36 @@ def _prior(text: str) -> float | tuple[float, ...]:
     return numbers if len(numbers) == 2 else numbers[0]
 
 
-def _fields(fit: "Selection") -> dict[str, Any]:
-    by_name = ("pip", "mcse", "rhat", "coefficients")
-    return {
-        "sampler": fit.sampler,
-        **{key: dict(zip(fit.names, getattr(fit, key), strict=True)) for key in by_name},
-        "intercept": fit.intercept,
-        "size_probabilities": fit.size_probabilities,
-        "top_models": [model._asdict() for model in fit.top_models],
-        "groups": [group._asdict() for group in fit.groups],
-    }
+def _as_headed(name: str, names: list[str]) -> str:
+    """The heading that the reader matched `name` to, whatever its case."""
+    if (name := name.strip()) in names:
+        return name
+    return next((own for own in names if own.casefold() == name.casefold()), name)
 
 
-def _print_text(fit: "Selection", rows: int) -> None:
-    print_rows([("rows", f"{rows:,}"), *fit._overview()])
-    ranked = sorted(range(len(fit.names)), key=lambda j: -fit.pip[j])
-    table = [["predictor", "inclusion", "std. error", "coefficient"]]
-    for j in ranked[:_SHOWN_PREDICTORS]:
-        figures = f"{fit.pip[j]:.4f}", f"{fit.mcse[j]:.5f}", f"{fit.coefficients[j]: .5g}"
-        table.append([_shown(fit.names[j]), *figures])
-    table.append(["(intercept)", "", "", f"{fit.intercept: .5g}"])
-    click.echo()
-    print_rows([row[:2] + row[3:] for row in table] if fit.sampler == "exact" else table)
-    if len(ranked) > _SHOWN_PREDICTORS:
-        click.echo(f"--json also lists the other {len(ranked) - _SHOWN_PREDICTORS:,} predictors.")
+@contextmanager
+def _in_flags() -> Iterator[list[str]]:
+    """Word refusals and warnings with flags in place of keywords, and collect the warnings."""
+    shown: list[str] = []
 
-    sizes = [(k, p) for k, p in enumerate(fit.size_probabilities) if p >= _LEAST_SIZE_PROBABILITY]
-    if sizes:
-        click.echo()
-        print_rows([("model size", "probability"), *((str(k), f"{p:.4f}") for k, p in sizes)])
-    _print_subsets(("probability", "best models"), fit.top_models[:_SHOWN_MODELS])
-    _print_subsets(("any of them", "interchangeable predictors"), fit.groups)
+    def worded(message: object) -> str:
+        text = str(message)
+        for keyword, flag in _FLAGS.items():
+            text = re.sub(keyword, flag, text)
+        return text
 
+    def show(message: Warning | str, category: type[Warning], *details: Any) -> None:
+        if issubclass(category, InputWarning):
+            shown.append(message := worded(message))
+        previous(message, category, *details)
 
-def _print_subsets(header: tuple[str, str], subsets: "tuple[Subset, ...]") -> None:
-    rows = [
-        (
-            "unknown" if math.isnan(probability) else f"{probability:#.3g}",
-            ", ".join(map(_shown, names)) or "(intercept only)",
-        )
-        for names, probability in subsets
-    ]
-    if rows:
-        click.echo()
-        print_rows([header, *rows])
-
-
-def _shown(name: str) -> str:
-    """A line break or an escape code in a heading must not reach the terminal."""
-    return name if name.isprintable() else repr(name)
+    previous, warnings.showwarning = warnings.showwarning, show  # type: ignore[assignment]
+    try:
+        yield shown
+    except InputError as error:
+        raise InputError(worded(error)) from error
+    finally:
+        warnings.showwarning = previous
 
 
 def _save_plot(fit: "Selection", path: str) -> None:

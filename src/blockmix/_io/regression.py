@@ -1,5 +1,6 @@
 """A response and its predictors, from a table with a header."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -7,22 +8,34 @@ import numpy as np
 
 from blockmix._chain.names import quoted
 from blockmix._io.headings import INDEX, TOTAL, means
-from blockmix._io.numerals import is_number, is_word
+from blockmix._io.numerals import GAP_MARKS, is_number, is_word
 from blockmix._io.source import PathLike, naming
 from blockmix._io.table import Table, read_table
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError
+from blockmix._targets.regression.tables.columns import Columns, Levels, coded
+from blockmix._targets.regression.tables.faults import (
+    DETAILED,
+    Fault,
+    are_dates,
+    are_quantities,
+    level_fault,
+    refuse,
+    text_fault,
+    title,
+)
 
 _LOGICAL = {"true": 1.0, "false": 0.0}
 _WRITTEN_BY_SOFTWARE = r"rownames?|unnamed0\d*"
 _IDENTIFIER = rf"{INDEX}|id|obs"
+_LABEL = r"(sample|subject|patient|well|plot|item|case)?(id|name|label|code)?"
 _SUMMARY = rf"{TOTAL}|mean|average"
 
 
-class Regression(NamedTuple):
-    """The numbers, and the predictors' names in column order."""
+class Dataset(NamedTuple):
+    """What `select_variables` takes. X is a plain array unless it has factors; a gap is NaN."""
 
-    X: Floats
+    X: Floats | Columns
     y: Floats
     names: list[str]
 
@@ -33,43 +46,63 @@ def read_regression(
     drop: Iterable[str],
     tell: Callable[[str], None],
     *,
+    always: Iterable[str] = (),
+    factors: Iterable[str] = (),
+    missing: str = "refuse",
     encoding: str | None = None,
     decimal: str | None = None,
     dataset: str | None = None,
-) -> Regression:
+) -> Dataset:
     """Every column is a predictor but `response`, those in `drop`, and row names.
 
-    Each column taken for row names is reported through `tell`.
+    Each column taken for row names is reported through `tell`; one in `always` or `factors` never
+    is. Text is a factor, and so is any column in `factors`.
     """
     table = read_table(path, encoding=encoding, decimal=decimal, dataset=dataset)
     with naming(path):
         target, dropped = table.find(response), {table.find(name) for name in drop}
-        if target in dropped:
-            raise InputError(f"{quoted(response)} is the response, so it cannot be dropped.")
-        predictors: list[int] = []
-        for column in range(table.width):
-            if column == target or column in dropped or _is_spacer(table, column):
-                continue
-            if not _holds_row_names(table, column, leading=not predictors):
-                predictors.append(column)
-                continue
-            if means(label := table.text(column)[-1], _SUMMARY):
-                raise InputError(
-                    f"Line {table.line(len(table) - 1):,}, {quoted(label)}, looks like a summary "
-                    "of the rows above it. Remove it, or rename it if it is an observation."
-                )
-            tell(f"Took {table.column_title(column)} for row names; it is not a predictor.")
-        if not predictors:
-            raise InputError("No column is left to be a predictor. Drop fewer columns.")
+        declared = {table.find(name) for name in factors}
+        wanted = declared | {table.find(name) for name in always}
+        if target in dropped | wanted:
+            role = "be dropped" if target in dropped else "also be a predictor"
+            raise InputError(f"{quoted(response)} is the response, so it cannot {role}.")
+        for column in sorted(wanted & dropped):
+            raise InputError(f"{title(table.columns[column])} is dropped, but also named for use.")
+        predictors = _predictors(table, dropped | {target}, wanted, tell)
         if len(table) < 3:
             raise InputError(f"A regression needs at least 3 rows, not {len(table)}.")
-        y = _numbers(table, target, "choose another response")
-        X = [_numbers(table, j, f"pass --drop {quoted(table.columns[j])}") for j in predictors]
-    return Regression(np.column_stack(X), y, [table.columns[j] for j in predictors])
+        reader = _Reader(table, gaps_allowed=missing == "drop")
+        y = reader.response(target)
+        X, levels = reader.predictors(predictors, declared)
+        refuse(reader.faults, drop=lambda name: f"pass drop=[{quoted(name)}]")
+        if np.nanmin(y) == np.nanmax(y):
+            raise InputError(
+                f"{title(table.columns[target])} is constant, so the intercept already explains "
+                "it. Choose another response."
+            )
+    names = [table.columns[j] for j in predictors]
+    return Dataset(Columns(tuple(names), X, levels) if levels else X, y, names)
 
 
-def _is_spacer(table: Table, column: int) -> bool:
-    return not table.columns[column] and not any(table.text(column))
+def _predictors(
+    table: Table, excluded: set[int], wanted: set[int], tell: Callable[[str], None]
+) -> list[int]:
+    predictors: list[int] = []
+    for column in range(table.width):
+        if column in excluded or not (table.columns[column] or any(table.text(column))):
+            continue
+        if column in wanted or not _holds_row_names(table, column, leading=not predictors):
+            predictors.append(column)
+            continue
+        if means(label := table.text(column)[-1], _SUMMARY):
+            raise InputError(
+                f"Line {table.line(len(table) - 1):,}, {quoted(label)}, looks like a summary "
+                "of the rows above it. Remove it, or rename it if it is an observation."
+            )
+        tell(f"Took {table.column_title(column)} for row names; it is not a predictor.")
+    if not predictors:
+        raise InputError("No column is left to be a predictor. Drop fewer columns.")
+    return predictors
 
 
 def _holds_row_names(table: Table, column: int, leading: bool) -> bool:
@@ -83,7 +116,8 @@ def _holds_row_names(table: Table, column: int, leading: bool) -> bool:
     if len(set(labels)) < len(labels):
         return False
     if sum(map(is_word, labels)) > len(labels) / 2 and not any(map(is_number, labels)):
-        return True
+        measured = are_quantities(labels) and not are_dates(labels)
+        return not measured or means(heading, f"{_IDENTIFIER}|{_LABEL}")
     # A heading alone is not enough: "index" and "NO" may be measurements.
     values = table.values(column)
     values = values[~np.isnan(values)]
@@ -91,29 +125,88 @@ def _holds_row_names(table: Table, column: int, leading: bool) -> bool:
     return bool(heading) and means(heading, _IDENTIFIER) and (serial or means(heading, "id|rowid"))
 
 
-def _numbers(table: Table, column: int, way_out: str) -> Floats:
-    title = table.column_title(column).replace("column", "Column", 1)
-    if not table.columns[column]:
-        raise InputError(f"{title} has no name. Give it one in the header, or remove it.")
-    values = table.values(column)
-    if np.isnan(values).all():
-        texts = table.text(column)
-        values = np.array([_LOGICAL.get(text.lower(), np.nan) for text in texts])
-        words = [text for text in texts if is_word(text) and text.lower() not in _LOGICAL]
-        if words:
-            raise InputError(
-                f"{title} holds text, such as {quoted(words[0])}. Code it as numbers (0/1 columns "
-                f"for categories), or {way_out}."
-            )
-        if not np.isnan(values).all() and np.isnan(values).any():
-            place = table.place(int(np.isnan(values).argmax()), column)
-            raise InputError(
-                f"{place}: the value is missing. Fill it, remove its row, or {way_out}."
-            )
-    if not np.isfinite(values).all():
-        values = table.numbers(column, f"Correct the cell, remove its row, or {way_out}.")
-    if values.min() == values.max():
-        raise InputError(
-            f"{title} is constant, so the intercept already explains it. Correct it, or {way_out}."
-        )
-    return values
+class _Reader:
+    """Reads columns, and collects the faults of all of them."""
+
+    def __init__(self, table: Table, gaps_allowed: bool) -> None:
+        self.table, self.gaps_allowed = table, gaps_allowed
+        self.faults: list[Fault] = []
+        self._located = Counter[str]()
+
+    def response(self, column: int) -> Floats:
+        """The first column to be read."""
+        values = self.table.values(column)
+        if not np.isfinite(values).all() and (levels := self._complete(column, values, False)):
+            name = self.table.columns[column]
+            self.faults[:] = [
+                Fault("text", name, f"{title(name)} holds text, such as {quoted(levels[0])}.")
+            ]
+        self.faults[:] = [
+            fault._replace(kind="response gap" if fault.kind == "gap" else "response")
+            for fault in self.faults
+        ]
+        return values
+
+    def predictors(self, columns: list[int], declared: set[int]) -> tuple[Floats, Levels]:
+        """The values of `columns`, and the levels of the factors among them."""
+        X, levels = _values(self.table, columns), {}
+        finite = np.all(np.isfinite(X), axis=0)
+        for j, column in enumerate(columns):
+            if not self.table.columns[column]:
+                self.faults.append(
+                    Fault("heading", column + 1, f"Column {column + 1} has no name.")
+                )
+            elif (column in declared or not finite[j]) and (
+                found := self._complete(column, X[:, j], column in declared)
+            ):
+                levels[j] = found
+        return X, levels
+
+    def _complete(self, column: int, values: Floats, declared: bool) -> tuple[str, ...]:
+        """Fill in `values` from the text of a column. Return its levels, if it is a factor."""
+        name, texts = self.table.columns[column], self.table.text(column)
+        cells = [None if not text or text.lower() in GAP_MARKS else text for text in texts]
+        gaps = np.array([cell is None for cell in cells])
+        unread = ~np.isfinite(values) & ~gaps
+        distinct = [cell for cell in dict.fromkeys(cells) if cell is not None]
+        levels: tuple[str, ...] = ()
+        fault = None
+        if gaps.all():
+            fault = self._at("empty", column, 0, texts[0])
+        elif not declared and all(cell.lower() in _LOGICAL for cell in distinct):
+            values[:] = [_LOGICAL.get(text.lower(), np.nan) for text in texts]
+        elif declared or unread.any():
+            numbers = {} if unread.any() else dict(zip(texts, values.tolist(), strict=True))
+            if not declared and 2 * sum(map(is_number, distinct)) >= len(distinct):
+                fault = self._at("cell", column, row := int(unread.argmax()), texts[row])
+            elif declared or not (fault := text_fault(name, distinct)):
+                order = sorted(distinct, key=numbers.__getitem__) if numbers else None
+                values[:], levels = coded(cells, order)
+                fault = level_fault(name, levels, len(cells))
+        if not fault and gaps.any() and not self.gaps_allowed:
+            fault = self._at("gap", column, row := int(gaps.argmax()), texts[row])
+        self.faults += [fault] if fault else []
+        return levels
+
+    def _at(self, kind: str, column: int, row: int, text: str) -> Fault:
+        """The fault of one cell."""
+        name = self.table.columns[column]
+        what = "the cell is blank" if not text else f"{quoted(text)} marks a missing value"
+        if kind == "cell" and is_number(text) and "e" not in text.lower():
+            kind, what = "decimal", f"the value of {quoted(text)} depends on the decimal mark"
+        elif kind == "cell":
+            what = f"{quoted(text)} is not a finite number"
+        elif kind == "empty":
+            what += ", and the column has no values at all"
+        # Finding a line takes a pass over the file, and only the first few are shown.
+        self._located[kind] += 1
+        place = self.table.place(row, column) if self._located[kind] <= DETAILED + 1 else ""
+        return Fault(kind, name, f"{place}: {what}.")
+
+
+def _values(table: Table, columns: list[int]) -> Floats:
+    """The numbers in `columns`, with NaN for any other cell."""
+    values = np.empty((len(columns), len(table)))
+    for j, column in enumerate(columns):
+        values[j] = table.values(column)
+    return values.T

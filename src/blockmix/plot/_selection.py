@@ -1,21 +1,23 @@
 """Plots of a variable selection."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from blockmix._runtime.arrays import Floats
 from blockmix._runtime.checks import whole_number
-from blockmix.plot._style import GREY, INK, LITERAL, PALETTE, axes_for, printable
-
-if TYPE_CHECKING:
-    from blockmix._targets.regression.result import Selection
+from blockmix._targets.regression.summaries.named import SelectionLike, set_members
+from blockmix.plot._style import BLUE, GREY, INK, LITERAL, PALETTE, axes_for, printable
 
 _GROUP_COLOURS = [colour for colour in PALETTE if colour != GREY]
+_NAMED_COLUMNS = 40
+_LABELLED_SETS = 12
+_MOST_POINTS = 1500
 
 
-def inclusion(selection: "Selection", *, top: int = 20, ax: Axes | None = None) -> Axes:
+def inclusion(selection: SelectionLike, *, top: int = 20, ax: Axes | None = None) -> Axes:
     """Bars of the highest inclusion probabilities, with whiskers of two standard errors.
 
     Interchangeable predictors stand together in one colour, and a bracket beside them marks the
@@ -72,7 +74,76 @@ def inclusion(selection: "Selection", *, top: int = 20, ax: Axes | None = None) 
     return ax
 
 
-def _ranked(selection: "Selection") -> list[tuple[list[int], float]]:
+def set_colour(number: int) -> str:
+    """The colour of the credible set at this position."""
+    return _GROUP_COLOURS[number % len(_GROUP_COLOURS)]
+
+
+def draw_along_columns(ax: Axes, selection: SelectionLike) -> Axes:
+    """Each inclusion probability against its column's number, with the credible sets ringed."""
+    pip, count = selection.pip, len(selection.pip)
+    shown = np.arange(count)
+    if count > _MOST_POINTS:
+        # The most probable predictors, and the highest of each narrow strip, hide all the rest.
+        strips = [part[pip[part].argmax()] for part in np.array_split(shown, _MOST_POINTS // 2)]
+        shown = np.union1d(strips, np.argsort(-pip)[: _MOST_POINTS // 2])
+    named = count <= _NAMED_COLUMNS
+    ax.plot(shown + 1, pip[shown], ".", color=INK, markersize=7 if named else 3.5, clip_on=False)
+    if named:
+        ax.vlines(shown + 1, 0, pip, color=GREY, linewidth=0.8, zorder=1)
+        labels = [printable(name, 16) for name in selection.names]
+        slant: dict[str, Any] = (
+            {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if count > 8 else {}
+        )
+        ax.set_xticks(shown + 1, labels, fontsize="small", **slant, **LITERAL)
+    else:
+        ax.set_xlabel("Predictor, in the order of the columns")
+        ax.xaxis.set_major_formatter("{x:,.0f}")
+    for number, members in enumerate(set_members(selection)):
+        ring: dict[str, Any] = {
+            "mfc": "none",
+            "mec": set_colour(number),
+            "mew": 1.6,
+            "markersize": 9,
+        }
+        ax.plot(np.add(members, 1), pip[members], "o", clip_on=False, **ring)
+        if number < _LABELLED_SETS:
+            top = members[0] + 1, pip[members[0]]
+            ax.annotate(str(number + 1), top, (0, 8), textcoords="offset points", ha="center")
+    margin = max(0.6, count / 100)
+    ax.set(xlim=(1 - margin, count + margin), ylim=(0, 1.1), ylabel="Inclusion probability")
+    return ax
+
+
+def draw_coefficients(
+    ax: Axes, selection: SelectionLike, shown: list[int], spreads: Floats
+) -> Axes:
+    """The coefficients `shown` with 95% intervals, each times its column's standard deviation."""
+    rows = np.arange(len(shown))
+    mean, low, high = (
+        (a * spreads)[shown] for a in (selection.coefficients, *selection.interval())
+    )
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.hlines(rows, low, high, color=BLUE, linewidth=2)
+    ax.plot(mean, rows, "o", color=INK, markersize=4)
+    labels = [printable(selection.coefficient_names[j]) for j in shown]
+    ax.set_yticks(rows, labels, fontsize="small", **LITERAL)
+    ax.set(ylim=(len(shown) - 0.4, -0.6), xlabel="Change in the response")
+    return ax
+
+
+def draw_sizes(ax: Axes, selection: SelectionLike) -> Axes:
+    """The posterior probability of each model size that has any to see."""
+    probabilities = selection.size_probabilities
+    visible = np.flatnonzero(probabilities >= probabilities.max() / 500)
+    sizes = np.arange(max(visible[0] - 1, 0), min(visible[-1] + 2, len(probabilities)))
+    ax.bar(sizes, probabilities[sizes], 0.8, color=BLUE)
+    ax.locator_params("x", integer=True)
+    ax.set(xlabel="Predictors in the model", ylabel="Probability")
+    return ax
+
+
+def _ranked(selection: SelectionLike) -> list[tuple[list[int], float]]:
     """The groups and the single predictors, as positions, most probable first."""
     alone = {name: j for j, name in enumerate(selection.names)}
     entries = [

@@ -22,6 +22,7 @@ CASES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:The prior rather than the data")
 @pytest.mark.parametrize("case", CASES)
 def test_enumeration_matches_the_definition(case):
     (X, y), priors = CASES[case]
@@ -40,6 +41,7 @@ def test_enumeration_matches_the_definition(case):
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
+@pytest.mark.filterwarnings("ignore:The prior rather than the data")
 @pytest.mark.parametrize("case", CASES)
 def test_samplers_match_enumeration(case, sampler):
     (X, y), priors = CASES[case]
@@ -149,8 +151,7 @@ def test_the_plot_shows_names_literally_and_keeps_groups_together(frame):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda X, y: {"X": X.assign(town="Leeds")}, "'town' must hold numbers"),
-        (lambda X, y: {"X": X.assign(one=1)}, "'one' is constant"),
+        (lambda X, y: {"X": 0 * X}, "no predictor is left"),
         (lambda X, y: {"X": X.assign(d=X["d"].mask(y.index == 4))}, "'d' is nan in row 4"),
         (lambda X, y: {"X": X.assign(d=pd.array([None, *range(29)], "Int64"))}, "'d'"),
         (lambda X, y: {"X": np.ma.masked_greater(X.to_numpy(), 100)}, "Column 3 is nan"),

@@ -1,0 +1,112 @@
+"""What `blockmix select` prints."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from blockmix._cli.results import print_rows
+from blockmix._fronts.selection import Selection, overview
+from blockmix._targets.regression.summaries.named import Subset, ranked, set_members
+
+_SHOWN_PREDICTORS = 50
+_SHOWN_MODELS = 5
+_LEAST_SIZE_PROBABILITY = 0.005
+
+
+def json_fields(fit: Selection) -> dict[str, Any]:
+    """Every figure, with those of predictors and coefficients keyed by name."""
+
+    def by_coefficient(values: Any) -> dict[str, Any]:
+        return dict(zip(fit.coefficient_names, values, strict=True))
+
+    return {
+        "rows": fit.rows,
+        "sampler": fit.sampler,
+        **{
+            key: dict(zip(fit.names, getattr(fit, key).tolist(), strict=True))
+            for key in ("pip", "mcse", "rhat")
+        },
+        "coefficients": by_coefficient(fit.coefficients.tolist()),
+        "sd": by_coefficient(fit.sd.tolist()),
+        "interval": by_coefficient(zip(*(end.tolist() for end in fit.interval()), strict=True)),
+        **{
+            key: getattr(fit, key)
+            for key in ("intercept", "size_probabilities", "levels", "always", "steps", "converged")
+        },
+        **{
+            key: [entry._asdict() for entry in getattr(fit, key)]
+            for key in ("top_models", "groups", "credible_sets", "moves")
+        },
+    }
+
+
+def print_text(fit: Selection) -> None:
+    """The most probable predictors, then the credible sets, sizes, models and groups."""
+    print_rows(overview(fit))
+    _print_table(*_predictor_table(fit))
+    if len(fit.names) > _SHOWN_PREDICTORS:
+        click.echo(
+            f"--json also lists the other {len(fit.names) - _SHOWN_PREDICTORS:,} predictors."
+        )
+    _print_table(
+        ("any of them", "least correlation", "95% credible sets, one for each signal"),
+        [
+            (f"{probability:.3f}", f"{correlation:.3f}", _joined([fit.names[j] for j in members]))
+            for (_, probability, correlation), members in zip(
+                fit.credible_sets, set_members(fit), strict=True
+            )
+        ],
+    )
+    sizes = enumerate(fit.size_probabilities.tolist())
+    _print_table(
+        ("model size", "probability"),
+        [(str(k), f"{p:.4f}") for k, p in sizes if p >= _LEAST_SIZE_PROBABILITY],
+    )
+    _print_table(("probability", "best models"), _subsets(fit.top_models[:_SHOWN_MODELS]))
+    _print_table(("any of them", "interchangeable predictors"), _subsets(fit.groups))
+
+
+def _predictor_table(fit: Selection) -> tuple[list[str], list[list[str]]]:
+    """A factor has a line of its own, then one for each level."""
+    sampled, (low, high) = fit.sampler != "exact", fit.interval()
+    blank, rows = [""] * (1 + sampled), []
+    for j, own in ranked(fit, _SHOWN_PREDICTORS):
+        name = fit.names[j]
+        head = [_shown(name), f"{fit.pip[j]:.4f}", *[f"{fit.mcse[j]:.5f}"] * sampled]
+        figures = [
+            [f"{fit.coefficients[c]: .5g}", f"{fit.sd[c]:.3g}", f"{low[c]: .3g} to {high[c]:.3g}"]
+            for c in own
+        ]
+        if name in fit.levels:
+            rows.append([*head, "", "", ""])
+            for level, cells in zip(fit.levels[name], [[" 0", "", ""], *figures], strict=True):
+                rows.append([f"  {_shown(level)}", *blank, *cells])
+        else:
+            rows.append(head + figures[0])
+    rows.append(["(intercept)", *blank, f"{fit.intercept: .5g}", "", ""])
+    errors = ["std. error"] * sampled
+    return ["predictor", "inclusion", *errors, "coefficient", "sd", "95% interval"], rows
+
+
+def _subsets(subsets: Sequence[Subset]) -> list[tuple[str, str]]:
+    return [
+        ("unknown" if math.isnan(probability) else f"{probability:#.3g}", _joined(names))
+        for names, probability in subsets
+    ]
+
+
+def _print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    if rows:
+        click.echo()
+        print_rows([header, *rows])
+
+
+def _joined(names: Sequence[str]) -> str:
+    return ", ".join(map(_shown, names)) or "(intercept only)"
+
+
+def _shown(name: str) -> str:
+    """A line break or an escape code in a heading must not reach the terminal."""
+    return name if name.isprintable() else repr(name)

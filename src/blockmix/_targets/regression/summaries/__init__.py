@@ -1,0 +1,1 @@
+"""What a posterior over models implies: intervals, credible sets and warnings."""

@@ -1,0 +1,178 @@
+"""Sets of terms that stand in for one another: credible sets, and interchangeable groups.
+
+Both grow from a probable term. A set *covers* the models that hold any of its members. The next
+member is the term that covers the most further mass, among those that are correlated with every
+member so far and that *substitute* for the set: they are rarer in the models that it covers than
+in the others. That last condition keeps two signals apart even if they are correlated.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csc_array
+
+from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.blas import one_blas_thread
+from blockmix._runtime.parallel import checkpoint
+from blockmix._targets.regression.gprior import SINGULAR
+from blockmix._targets.regression.summaries.fits import Sample
+
+COVERAGE = 0.95
+
+_SET_CORRELATION = 0.5  # As in susieR.
+_GROUP_CORRELATION = 0.7
+_GROUP_PIP = 0.05
+# A term's lift is its probability in the covered models, over that in the others. Substitutes that
+# a generous prior lets in together have the higher one, and join a set only after the rest.
+_LIFTS = (0.5, 0.9)
+_SEEDS = 512
+_SEEDS_AT_ONCE = 32
+_LEAST_SEED_PIP = 5e-4
+_NEGLIGIBLE = 1e-4
+
+
+class Signal(NamedTuple):
+    """Terms, the probability that any is in the model, and their least absolute correlation."""
+
+    terms: Ints
+    probability: float
+    least_correlation: float
+
+
+class Signals:
+    """Worked out on demand. Inside, terms are counted among those that the sample holds."""
+
+    def __init__(self, sample: Sample, pip: Floats, always: NDArray[np.bool_]) -> None:
+        bounds = np.searchsorted(sample.columns, sample.starts)
+        self._terms = np.flatnonzero((np.diff(bounds) > 0) & ~always)
+        self._firsts, self._widths = bounds[self._terms], np.diff(bounds)[self._terms]
+        self._sample, self._pip = sample, pip[self._terms]
+
+    def credible_sets(self) -> list[Signal]:
+        """Disjoint sets, each of which covers 95% of the posterior, in order of their best term."""
+        found, free = [], np.ones(len(self._pip), bool)
+        with one_blas_thread():
+            for seed, alike in self._starts(_SET_CORRELATION, COVERAGE, free):
+                members, covered = self._grown(seed, alike, _SET_CORRELATION, _LIFTS, COVERAGE)
+                if covered[-1] >= COVERAGE:
+                    found.append(self._signal(members, alike, free))
+        return found
+
+    def groups(self) -> list[Signal]:
+        """Disjoint groups of two or more close substitutes, the most probable first."""
+        found, free = [], np.ones(len(self._pip), bool)
+        with one_blas_thread():
+            for seed, alike in self._starts(_GROUP_CORRELATION, 2 * _GROUP_PIP, free):
+                members, covered = self._grown(seed, alike, _GROUP_CORRELATION, _LIFTS[:1], 1.0)
+                kept = self._pip[members] >= _GROUP_PIP
+                if covered[-1] >= 0.5:
+                    # Many substitutes split a signal so finely that none is probable alone.
+                    kept[: np.searchsorted(covered, min(COVERAGE, covered[-1] - 0.02)) + 1] = True
+                if kept.sum() > 1:
+                    found.append(self._signal(members[kept], alike, free))
+        return sorted(found, key=lambda group: -group.probability)
+
+    def _starts(
+        self, correlation: float, mass: float, free: NDArray[np.bool_]
+    ) -> Iterator[tuple[int, Ints]]:
+        """Each seed that is still `free`, with the free terms like it, if they have that `mass`."""
+        for seed, (alike, strengths) in self._neighbours.items():
+            checkpoint()
+            alike = alike[(strengths >= correlation) & free[alike]]
+            if free[seed] and self._pip[alike].sum() >= mass:
+                yield seed, alike
+
+    def _grown(
+        self, seed: int, alike: Ints, correlation: float, lifts: tuple[float, ...], goal: float
+    ) -> tuple[Ints, Floats]:
+        """The members in the order that they joined, and the mass covered after each."""
+        members, covered = [seed], [float(self._pip[seed])]
+        if covered[0] >= goal or len(alike) == 1:
+            return np.array(members), np.array(covered)
+        holding, rest = self._holding[:, alike], self._sample.models.weights.copy()
+        masses = np.maximum(holding.T @ rest, 1e-300)
+        eligible, newest = np.ones(len(alike), bool), int(np.searchsorted(alike, seed))
+        while True:
+            rest[holding.indices[holding.indptr[newest] : holding.indptr[newest + 1]]] = 0
+            left = float(rest.sum())
+            if len(members) > 1:
+                covered.append(1 - left)
+            if covered[-1] >= goal or left < _NEGLIGIBLE:
+                break
+            eligible[newest] = False
+            eligible &= self._correlations(alike[[newest]], alike)[0] >= correlation
+            new = holding.T @ rest
+            # Ranking by `pip`, which is less noisy than the sample, keeps the coverage honest.
+            gains = np.where(eligible, self._pip[alike] * new / masses, 0)
+            for lift in lifts:
+                scores = gains * ((masses - new) * left < lift * new * (1 - left))
+                if scores.max() > _NEGLIGIBLE:
+                    break
+            else:
+                break
+            newest = int(scores.argmax())
+            members.append(int(alike[newest]))
+        return np.array(members), np.array(covered)
+
+    def _signal(self, members: Ints, alike: Ints, free: NDArray[np.bool_]) -> Signal:
+        """Take `members` out of `free`, with any copies of them, which the data cannot rule out."""
+        same = self._correlations(members, alike).max(axis=0) ** 2 > 1 - SINGULAR
+        members = np.union1d(members, alike[same & (self._widths[alike] == 1)])
+        free[members] = False
+        if len(members) == 1:
+            return Signal(self._terms[members], float(self._pip[members[0]]), 1.0)
+        models = np.unique(self._holding[:, members].indices)
+        probability = min(float(self._sample.models.weights[models].sum()), 1.0)
+        least = min(float(self._correlations(members, members).min()), 1.0)
+        return Signal(self._terms[members], probability, least)
+
+    @cached_property
+    def _holding(self) -> csc_array:
+        """Which models hold each term."""
+        return self._sample.models.terms.tocsc()[:, self._terms].astype(np.float64)
+
+    @cached_property
+    def _neighbours(self) -> dict[int, tuple[Ints, Floats]]:
+        """For the most probable terms in turn, the terms correlated with each, and how much."""
+        seeds = np.argsort(-self._pip, kind="stable")[:_SEEDS]
+        seeds, found = seeds[self._pip[seeds] >= _LEAST_SEED_PIP], {}
+        for first in range(0, len(seeds), _SEEDS_AT_ONCE):
+            some = seeds[first : first + _SEEDS_AT_ONCE]
+            for seed, row in zip(some.tolist(), self._correlations(some), strict=True):
+                alike = np.flatnonzero(row >= _SET_CORRELATION)
+                found[seed] = alike, row[alike]
+        return found
+
+    def _correlations(self, some: Ints, others: Ints | None = None) -> Floats:
+        """Absolute correlations. For a factor, that of its best combination of levels."""
+        vectors = self._sample.predictors.vectors
+        left = vectors[self._firsts[some]]
+        if others is None:
+            others = np.arange(len(self._terms))
+            found: Floats = np.abs(left @ vectors.T)[:, self._firsts]
+        else:
+            found = np.abs(left @ vectors[self._firsts[others]].T)
+        for i in np.flatnonzero(self._widths[some] > 1):
+            found[i] = self._canonical(int(some[i]), others)
+        for j in np.flatnonzero(self._widths[others] > 1):
+            found[:, j] = self._canonical(int(others[j]), some)
+        return found
+
+    def _canonical(self, factor: int, others: Ints) -> Floats:
+        basis, vectors = self._bases[factor], self._sample.predictors.vectors
+        found: Floats = np.linalg.norm(vectors[self._firsts[others]] @ basis, axis=1)
+        for j in np.flatnonzero(self._widths[others] > 1):
+            found[j] = np.linalg.norm(basis.T @ self._bases[int(others[j])], 2)
+        return found
+
+    @cached_property
+    def _bases(self) -> dict[int, Floats]:
+        """Orthonormal columns that span each term of several columns."""
+        vectors = self._sample.predictors.vectors
+        return {
+            term: np.linalg.qr(vectors[self._firsts[term] :][: self._widths[term]].T)[0]
+            for term in np.flatnonzero(self._widths > 1).tolist()
+        }
