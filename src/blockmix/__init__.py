@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from blockmix import models, plot
     from blockmix._bounds.certificate import certify
     from blockmix._chain.chain import Chain
+    from blockmix._fronts.select import select_variables
     from blockmix._io.chains import read_chain
     from blockmix._io.graph.models import read_model
     from blockmix._kernels.averaged import averaged
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from blockmix._spectrum.dense import projection_masses
     from blockmix._targets.density.sampler import sample_binary
     from blockmix._targets.graph.factor_graph import FactorGraph
-    from blockmix._fronts.select import select_variables
 
 __all__ = [
     "Chain",

@@ -1,5 +1,6 @@
 import multiprocessing
 import threading
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numba
@@ -154,3 +155,21 @@ def spoiling(x):
 def test_refusals(changes, message):
     with pytest.raises(bm.InputError, match=message):
         bm.sample_binary(**{"log_density": ising, "d": 7, "rng": 0, **changes})
+
+
+@pytest.mark.parametrize("steps", [8, 301, 500])
+def test_rhat_is_arviz_s(steps):
+    arviz = pytest.importorskip("arviz")
+    with warnings.catch_warnings(action="ignore", category=bm.InputWarning):
+        sample = bm.sample_binary(lambda x: 3.0 * (x[0] == x[1]), 3, steps=steps, windows=(), rng=0)
+    data = sample.to_arviz()
+    assert data.posterior["x"].dims == ("chain", "draw", "coordinate")
+    np.testing.assert_array_equal(data.posterior["x"], sample.draws)
+    np.testing.assert_allclose(sample.rhat, arviz.rhat(data, method="split")["x"], rtol=1e-9)
+
+
+def test_a_constant_coordinate_has_no_diagnostics_and_no_warning():
+    sample = bm.sample_binary(lambda x: -900.0 * x[0], 2, steps=100, rng=0)
+    assert np.isnan([sample.ess[0], sample.rhat[0]]).all()
+    assert "constant coordinates  1" in repr(sample)
+    assert sample.converged

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 from targets.density.exact_rows import bits, law
 from targets.regression.literal_posterior import literal, regression
 
-from blockmix._targets.density.windows import padded
+from blockmix._targets.regression.correlated import padded
 from blockmix._targets.regression.factor import factor_of, flip, posterior_of
 from blockmix._targets.regression.metropolis import Metropolis
 from blockmix._targets.regression.problem import problem_of

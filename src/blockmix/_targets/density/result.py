@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from blockmix._engine.activity import MoveReport
+from blockmix._engine.diagnostics import ends, indicator_rhat
+from blockmix._engine.driver import Outcome
+from blockmix._engine.export import to_arviz
 from blockmix._runtime.arrays import Floats, read_only
 from blockmix._runtime.display import Tabular
-from blockmix._runtime.errors import InputError
-from blockmix._targets.density.diagnostics import split_rhat, standard_errors
-from blockmix._targets.density.updates import State
-
-_MOST_BATCHES = 512
-_COORDINATES_AT_ONCE = 256
+from blockmix._targets.density.target import Bits
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,44 +23,44 @@ class BinarySample(Tabular):
     draws : numpy.ndarray
         uint8, shaped (chain, draw, d).
     mean, mcse : numpy.ndarray
-        Each coordinate's mean, and its Monte Carlo standard error.
+        Each coordinate's mean, and its Monte Carlo standard error. The mean averages the laws that
+        the moves drew from, which is more precise than averaging the draws.
     ess, rhat : numpy.ndarray
-        The effective sample size of that mean, and split R-hat. Both are NaN for a coordinate
-        that has the same value in every draw.
+        The effective sample size of that mean, and split R-hat of the draws. Both are NaN for a
+        coordinate that has the same value in every draw.
     windows : tuple of tuple of int
-        The groups of coordinates that were averaged over.
+        The groups of up to six coordinates that were updated together.
+    converged : bool
+        Whether every diagnostic passed. If not, a warning said which failed.
+    moves : tuple
+        For each kind of move: its `kind`, its `share` of the work, and how often it `changed` the
+        state.
     """
 
-    draws: State
+    draws: Bits
     mean: Floats
     mcse: Floats
     ess: Floats
     rhat: Floats
     windows: tuple[tuple[int, ...], ...]
+    converged: bool
+    moves: tuple[MoveReport, ...]
 
     def to_arviz(self) -> Any:
         """The draws as the variable "x", with the dimensions (chain, draw, coordinate).
 
         ArviZ 0.23 gives an `InferenceData`, and ArviZ 1 an `xarray.DataTree`.
         """
-        try:
-            import arviz
-        except ImportError as error:
-            raise InputError(
-                "to_arviz needs ArviZ: install blockmix with its arviz extra, or run "
-                "pip install arviz."
-            ) from error
         # Signed, so that differences of draws do not wrap around.
-        posterior, dims = {"x": self.draws.astype(np.int8)}, {"x": ["coordinate"]}
-        if arviz.__version__.startswith("0."):
-            return arviz.from_dict(posterior=posterior, dims=dims)
-        return arviz.from_dict({"posterior": posterior}, dims=dims)
+        return to_arviz({"x": self.draws.astype(np.int8)}, {"x": ["coordinate"]})
 
     def _rows(self) -> list[tuple[str, str]]:
         chains, steps, d = self.draws.shape
         rows = [
             ("draws", f"{chains:,} x {steps:,}, of {d:,} coordinates"),
             ("windows", f"{len(self.windows):,}"),
+            ("moves", ", ".join(f"{move.kind} {move.share:.0%}" for move in self.moves)),
+            ("converged", "yes" if self.converged else "no"),
             ("largest MCSE", f"{self.mcse.max():.2g}"),
         ]
         if (varying := ~np.isnan(self.ess)).any():
@@ -72,21 +71,20 @@ class BinarySample(Tabular):
         return rows
 
 
-def sample_of(draws: State, windows: list[tuple[int, ...]]) -> BinarySample:
-    """Work out the diagnostics, from batch means so that long runs need little memory."""
-    chains, steps, d = draws.shape
-    batches = min(steps, _MOST_BATCHES) // 2 * 2
-    edges = np.arange(batches + 1) * steps // batches
-    lengths = np.tile(np.diff(edges).astype(float), (chains, 1))
-    mean, mcse, rhat = np.empty((3, d))
-    for first in range(0, d, _COORDINATES_AT_ONCE):
-        some = slice(first, first + _COORDINATES_AT_ONCE)
-        pieces = np.split(draws[..., some], edges[1:-1], axis=1)
-        sums = np.stack([piece.sum(axis=1, dtype=float) for piece in pieces], axis=1)
-        mean[some] = sums.sum(axis=(0, 1)) / (chains * steps)
-        mcse[some] = standard_errors((sums - mean[some] * lengths[..., None]) / lengths.mean())
-        rhat[some] = split_rhat(sums, lengths)
-    ess = np.divide(mean * (1 - mean), mcse**2, out=np.full(d, np.nan), where=mcse > 0)
-    for array in (draws, mean, mcse, ess, rhat):
-        read_only(array)
-    return BinarySample(draws, mean, mcse, ess, rhat, tuple(windows))
+def rhat_of(draws: Bits) -> Floats:
+    """Split R-hat of each coordinate."""
+    length = draws.shape[1] // 2
+    counts = [half.sum(axis=1, dtype=np.min_scalar_type(length)) for half in ends(draws)]
+    return indicator_rhat(np.concatenate(counts) / length, length)
+
+
+def sample_of(
+    outcome: Outcome, rhat: Floats, windows: list[tuple[int, ...]], *, converged: bool
+) -> BinarySample:
+    """Lock the engine's arrays into a result."""
+    mean, mcse, _ = outcome.estimates
+    ess = np.full(len(mean), np.nan)
+    np.divide(mean * (1 - mean), mcse**2, out=ess, where=~np.isnan(rhat) & (mcse**2 > 0))
+    draws = read_only(outcome.record.draws)
+    mean, mcse, ess, rhat = map(read_only, (mean, mcse, ess, rhat))
+    return BinarySample(draws, mean, mcse, ess, rhat, tuple(windows), converged, outcome.moves)

@@ -1,35 +1,31 @@
-"""`sample_binary`: a pilot run, a frozen plan, and then the kept chains."""
+"""`sample_binary`: the engine's front for a black-box density."""
 
+import functools
 import math
 import pickle
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from concurrent.futures import Executor, ProcessPoolExecutor
-from typing import Any
 
 import numpy as np
 from numba.extending import is_jitted
 from numpy.typing import ArrayLike
 
-from blockmix._runtime.arrays import Seed
-from blockmix._runtime.blas import one_blas_thread
+from blockmix._engine.driver import MAX_CHAINS, Outcome, Rule, sample
+from blockmix._engine.flips import Flips
+from blockmix._engine.runner import Runner
+from blockmix._engine.support import pinned, pinned_doubt
+from blockmix._engine.verdict import DISAGREE, Doubt, disagreement
+from blockmix._engine.windows import WIDTH, Windows
+from blockmix._runtime.arrays import Floats, Seed
 from blockmix._runtime.checks import MAX_STEPS, generator, one_of, require_memory, whole_number
 from blockmix._runtime.errors import InputError, warn
-from blockmix._runtime.parallel import Workers, seeds
-from blockmix._targets.density.blocks import Plan, plan_from
-from blockmix._targets.density.diagnostics import MAX_CHAINS, warn_of_disagreement
-from blockmix._targets.density.result import BinarySample, sample_of
-from blockmix._targets.density.updates import LogDensity, State
-from blockmix._targets.density.walker import Walker, evaluate
-from blockmix._targets.density.windows import WIDTH, find_windows
+from blockmix._runtime.jit import thread_safe
+from blockmix._targets.density.pilot import RUNS, Options, plan
+from blockmix._targets.density.result import BinarySample, rhat_of, sample_of
+from blockmix._targets.density.target import Bits, Density, LogDensity, evaluate
 
 _FEWEST_STEPS = 8
 _START_ATTEMPTS = 100
-# Many short runs from scattered states show the pilot modes that no single run could leave.
-_RESTARTS = 64
-_RESTART_SWEEPS = (9, 300)
-_PILOT_SHARE = 0.1
-_WARM_UP_SHARE = 0.1
-_CORRELATION = 0.4
 
 
 def sample_binary(
@@ -44,10 +40,12 @@ def sample_binary(
     rng: Seed = None,
     executor: Executor | None = None,
 ) -> BinarySample:
-    """Sample a law on {0,1}^d, averaging over windows of strongly dependent coordinates.
+    """Sample a law on {0,1}^d, averaging within blocks that remove its slow modes.
 
-    One step is a heat-bath sweep of all coordinates, then an update of each window. A pilot run
-    does all the tuning before the kept draws; a poor one costs speed, never correctness.
+    One step is a heat-bath sweep of all coordinates, then an update of each window (a few
+    coordinates redrawn together) and of each flip orbit (any number flipped together). A pilot run
+    chooses those, and adds parallel tempering if they are not enough. All tuning is frozen before
+    the kept draws, so a poor pilot costs speed, never correctness.
 
     Parameters
     ----------
@@ -59,9 +57,11 @@ def sample_binary(
         Kept draws of each chain. A tenth as many are discarded first.
     chains : int
     start : array_like, optional
-        A state with positive mass, or one for each chain; by default, random states.
+        A state with positive mass, or one for each chain; by default, states from the pilot.
+        With tempering, the pilot's runs from these states are among those that start the chains.
     windows : sequence of sequences of int, optional
-        Groups of 2 to 6 coordinates, in place of the pilot's. Empty for plain heat-bath sweeps.
+        Groups of 2 to 6 coordinates, in place of all the moves that the pilot would choose. Empty
+        for plain heat-bath sweeps.
     update : {"metropolis", "gibbs"}
         Propose a window's pattern from the pilot's frequencies, at one evaluation; or draw
         exactly within a block of four patterns, at three.
@@ -85,57 +85,39 @@ def sample_binary(
     gibbs = one_of("update", update, ("metropolis", "gibbs")) == "gibbs"
     chosen = None if windows is None else _checked_windows(windows, d)
     source = generator(rng)
-    sweeps = int(np.clip(_PILOT_SHARE * chains * steps / _RESTARTS, *_RESTART_SWEEPS))
     require_memory(
-        2.0 * d * (chains * steps + _RESTARTS * sweeps),
+        d * (2.0 * chains * steps + 1000.0 * RUNS),
         f"{chains:,} x {steps:,} draws of {d:,} coordinates",
         "Use fewer steps or chains.",
     )
     starts = _starts(log_density, d, chains, start, source)
+    target = Density(log_density, np.full(d, 2))
+    tuner = functools.partial(plan, Options(steps, starts, start is not None, chosen, gibbs))
+    # Threads would only queue for the interpreter, and the function may not be safe on them.
+    serial = executor is None and not thread_safe(log_density)
+    outcome = sample(target, tuner, Rule(steps, draws=steps), source, executor, serial=serial)
 
-    with Workers(executor) as workers:
+    kernel, rhat = outcome.plan.kernel, rhat_of(outcome.record.draws)
+    doubts = _doubts(Runner(target, source), outcome, rhat)
+    for doubt in doubts:
+        warn(doubt.worded(range(d), "coordinate"))
+    sets = [tuple(one.variables.tolist()) for one in kernel.move(Flips).sets()]
+    windows = kernel.move(Windows).groups() + [one for one in sets if len(one) <= WIDTH]
+    return sample_of(outcome, rhat, list(dict.fromkeys(windows)), converged=not doubts)
 
-        def run(task: Callable[..., State], count: int, plan: Plan, length: int, title: str) -> Any:
-            items = [(starts[i % chains], seed) for i, seed in enumerate(seeds(source, count))]
-            if executor is None and not is_jitted(log_density):
-                # Threads would only queue for the interpreter, and the function may not be safe.
-                return [task(log_density, plan, length, item) for item in items]
-            return workers.map(task, items, log_density, plan, length, title=title)
 
-        plan = plan_from([], starts, gibbs, source)
-        if chosen != []:
-            pilot = np.concatenate(run(_explore, _RESTARTS, plan, sweeps, "Pilot run"))
-            if chosen is None:
-                with one_blas_thread():
-                    chosen = find_windows(pilot, np.ones(len(pilot)), _CORRELATION)
-            plan = plan_from(chosen, pilot, gibbs, source)
-        draws = np.stack(run(_keep, chains, plan, steps, "Sampling"))
-
-    sample = sample_of(draws, chosen or [])
-    if not sample.mcse.any():
-        warn(
-            "No chain ever left its state. Unless that state holds nearly all the mass, single "
-            "flips cannot reach the rest: give each chain its own start, and name windows."
+def _doubts(runner: Runner, outcome: Outcome, rhat: Floats) -> tuple[Doubt, ...]:
+    """The engine's doubts, with those that only a full record of the draws can raise."""
+    draws, doubts = outcome.record.draws, outcome.doubts
+    if found := disagreement(rhat, np.arange(len(rhat))):
+        doubts = (*found, *(doubt for doubt in doubts if not doubt.template.startswith(DISAGREE)))
+    if (draws == draws[:, :1]).all():
+        stuck = Doubt(
+            "No chain ever left its state. Unless that state holds nearly all the mass, the moves "
+            "cannot reach the rest: give each chain its own start, and name windows."
         )
-    warn_of_disagreement(sample.rhat, range(d), "coordinate")
-    return sample
-
-
-def _explore(log_density: LogDensity, plan: Plan, sweeps: int, task: tuple[State, int]) -> State:
-    """One short run of the pilot, from a random state if that has mass."""
-    start, seed = task
-    rng = np.random.default_rng(seed)
-    x = rng.integers(2, size=len(start), dtype=np.uint8)
-    if evaluate(log_density, x) == -math.inf:
-        x = start.copy()
-    return Walker(log_density, plan, rng).run(x, sweeps)[sweeps // 3 :]
-
-
-def _keep(log_density: LogDensity, plan: Plan, steps: int, task: tuple[State, int]) -> State:
-    start, seed = task
-    walker, x = Walker(log_density, plan, np.random.default_rng(seed)), start.copy()
-    walker.run(x, round(_WARM_UP_SHARE * steps))
-    return walker.run(x, steps)
+        return (stuck,)
+    return pinned_doubt(pinned(runner, draws)) + doubts
 
 
 def _check_callable(log_density: LogDensity, executor: Executor | None) -> None:
@@ -167,7 +149,7 @@ def _checked_windows(windows: Iterable[Iterable[int]], d: int) -> list[tuple[int
 
 def _starts(
     log_density: LogDensity, d: int, chains: int, start: ArrayLike | None, rng: np.random.Generator
-) -> State:
+) -> Bits:
     """A state with positive mass for each chain."""
     if start is None:
         starts = np.stack([_random_start(log_density, d, rng) for _ in range(chains)])
@@ -196,7 +178,7 @@ def _starts(
     return starts
 
 
-def _random_start(log_density: LogDensity, d: int, rng: np.random.Generator) -> State:
+def _random_start(log_density: LogDensity, d: int, rng: np.random.Generator) -> Bits:
     for _ in range(_START_ATTEMPTS):
         x = rng.integers(2, size=d, dtype=np.uint8)
         if evaluate(log_density, x) > -math.inf:

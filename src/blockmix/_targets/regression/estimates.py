@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError
-from blockmix._targets.density.diagnostics import split_rhat, standard_errors
 from blockmix._targets.regression.chains import Run
+from blockmix._targets.regression.diagnostics import split_rhat, standard_errors
 from blockmix._targets.regression.problem import TOP, Summary
 from blockmix._targets.regression.tally import Tally
 

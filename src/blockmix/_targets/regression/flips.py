@@ -10,7 +10,7 @@ import numpy as np
 
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.jit import hot
-from blockmix._targets.density.windows import WIDTH
+from blockmix._targets.regression.correlated import WIDTH
 from blockmix._targets.regression.factor import Factor, Posterior, flip, misfit
 
 WIDEST = 24

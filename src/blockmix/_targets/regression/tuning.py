@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.blas import one_blas_thread
-from blockmix._targets.density.windows import WIDTH, find_windows, padded
 from blockmix._targets.regression.chains import Run
+from blockmix._targets.regression.correlated import WIDTH, find_windows, padded
 from blockmix._targets.regression.factor import Posterior
 from blockmix._targets.regression.flips import WIDEST
 from blockmix._targets.regression.informed import Informed
