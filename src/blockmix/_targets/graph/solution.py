@@ -9,6 +9,9 @@ from blockmix._engine.activity import MoveReport
 from blockmix._engine.verdict import Doubt
 from blockmix._runtime.arrays import Floats, Ints
 
+# Work is planned in operations, never by the clock. This turns `seconds` into a budget of them.
+OPERATIONS_PER_SECOND = 1e9
+
 
 class Request(NamedTuple):
     """The checked arguments of `infer`. `began` is its reading of `time.monotonic`."""

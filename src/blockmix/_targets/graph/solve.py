@@ -1,0 +1,110 @@
+"""Inference on a simplified factor graph: exact on the components that fit, sampled on the rest."""
+
+import math
+
+import numpy as np
+
+from blockmix._runtime import progress
+from blockmix._runtime.checks import require_memory
+from blockmix._runtime.errors import InputError
+from blockmix._runtime.memory import memory_limit
+from blockmix._targets.graph.adjacency import Adjacency, Flags, adjacency, restricted
+from blockmix._targets.graph.exact import solve_exactly
+from blockmix._targets.graph.factors import Factors, Indices
+from blockmix._targets.graph.orders import OPERATIONS_PER_ENTRY, best_orders
+from blockmix._targets.graph.solution import (
+    OPERATIONS_PER_SECOND,
+    ImpossibleError,
+    Request,
+    Solution,
+)
+
+_MOST_BITS = 30
+_MEMORY_SHARE = 0.5
+_SEARCH_SHARE = 0.03
+# Work that is always allowed, since planning a sampler would take longer.
+_TRIFLING_ENTRIES = 2**22
+
+
+def solve(factors: Factors, request: Request) -> Solution:
+    """Raise `ImpossibleError` if elimination finds no mass."""
+    d, states = len(factors.cardinalities), int(factors.cardinalities.sum())
+    require_memory(
+        6.0 * request.chains * request.draws * d,
+        f"{request.chains:,} x {request.draws:,} draws of {d:,} variables",
+        "Ask for fewer draws.",
+    )
+    draws = np.zeros((request.chains, request.draws, d), np.int16)
+    whole = Solution(
+        np.empty(states),
+        np.zeros(states),
+        np.ones(d),
+        0.0,
+        draws,
+        np.zeros(d),
+        np.zeros((0, 2)),
+        (),
+        (),
+    )
+    if d == 0:
+        return whole
+    exact, order, entries = np.zeros(d, bool), np.zeros(0, np.int64), 0.0
+    if request.method in ("auto", "exact"):
+        with progress.stage("Ordering the variables"):
+            exact, order, entries = _what_fits(adjacency(factors), request)
+    if exact.any():
+        order, count = (np.cumsum(exact) - 1)[order], request.chains * request.draws
+        try:
+            found = solve_exactly(restricted(factors, exact), order, entries, count, request.rng)
+        except ImpossibleError as error:
+            raise ImpossibleError(np.flatnonzero(exact)[error.variables].tolist()) from None
+        whole.marginals[np.repeat(exact, factors.cardinalities)] = found.marginals
+        draws[..., exact] = found.draws.reshape(*draws.shape[:2], len(order))
+        whole = whole._replace(log_z=found.log_z)
+    return whole if exact.all() else _with_sampled(whole, factors, ~exact, request)
+
+
+def _what_fits(graph: Adjacency, request: Request) -> tuple[Flags, Indices, float]:
+    """The variables to eliminate, their order, and the entries of their tables."""
+    operations = request.seconds * OPERATIONS_PER_SECOND
+    # The messages have at most half the entries of the tables.
+    room = most = _MEMORY_SHARE * memory_limit() / 8
+    if request.method == "auto":
+        most = min(room, max(operations / OPERATIONS_PER_ENTRY, _TRIFLING_ENTRIES))
+    cap = min(_MOST_BITS, math.log2(request.largest_table or most / 2))
+    deadline = request.began + request.seconds / 4
+    orders = best_orders(graph, cap, _SEARCH_SHARE * operations, deadline)
+    cheapest = np.argsort(orders.entries, kind="stable")
+    fits = np.zeros(len(cheapest), bool)
+    totals = np.cumsum(orders.entries[cheapest])
+    fits[cheapest] = (totals <= 2 * most) & (
+        totals / 2 + 2 * np.exp2(orders.bits[cheapest]) <= room
+    )
+    if request.method == "exact" and not fits.all():
+        bits = orders.bits[~fits].max()
+        size = f"2^{bits:.0f}" if math.isfinite(bits) else f"far more than 2^{cap:.0f}"
+        limit = "largest_table" if bits > cap and request.largest_table else "this machine's memory"
+        raise InputError(
+            f"The best elimination order that was found needs a table of {size} entries, which is "
+            f"more than {limit} allows. Use method='auto' to sample instead."
+        )
+    exact = fits[orders.components]
+    return exact, orders.order[exact[orders.order]], float(orders.entries[fits].sum())
+
+
+def _with_sampled(whole: Solution, factors: Factors, sampled: Flags, request: Request) -> Solution:
+    from blockmix._targets.graph.sampling import sample_marginals  # Exact answers need none of it.
+
+    part = sample_marginals(restricted(factors, sampled), request)
+    states, variables = np.repeat(sampled, factors.cardinalities), np.flatnonzero(sampled)
+    whole.marginals[states], whole.mcse[states] = part.marginals, part.mcse
+    whole.rhat[sampled], whole.held[sampled], whole.draws[..., sampled] = (
+        part.rhat,
+        part.held,
+        part.draws,
+    )
+    doubts = tuple(
+        doubt._replace(variables=tuple(variables[list(doubt.variables)].tolist()))
+        for doubt in part.doubts
+    )
+    return whole._replace(log_z=None, history=part.history, moves=part.moves, doubts=doubts)
