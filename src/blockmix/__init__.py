@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from blockmix import models, plot
     from blockmix._bounds.certificate import certify
     from blockmix._chain.chain import Chain
+    from blockmix._fronts.infer import infer
     from blockmix._fronts.select import select_variables
     from blockmix._io.chains import read_chain
     from blockmix._io.graph.models import read_model
@@ -41,6 +42,7 @@ __all__ = [
     "averaged",
     "certify",
     "disagreement",
+    "infer",
     "lag_profile",
     "models",
     "normalized_cut",
@@ -69,6 +71,7 @@ _HOMES = {
     "averaged": "_kernels.averaged",
     "certify": "_bounds.certificate",
     "disagreement": "_partition.scoring",
+    "infer": "_fronts.infer",
     "lag_profile": "_partition.scoring",
     "normalized_cut": "_partition.scoring",
     "partition": "_search.partition",

@@ -15,7 +15,7 @@ from blockmix import __version__
 from blockmix._runtime import progress
 from blockmix._runtime.errors import InputError, InputWarning
 
-_COMMANDS = ("partition", "score", "sample", "reproduce", "select")
+_COMMANDS = ("partition", "score", "sample", "reproduce", "select", "infer")
 
 
 class _Commands(click.Group):

@@ -29,7 +29,7 @@ def in_flags(flags: Mapping[str, str]) -> Iterator[list[str]]:
             shown.append(message)
         pass_on(message, category, *place, **more)
 
-    warnings.showwarning = show  # type: ignore[assignment]
+    warnings.showwarning = show
     try:
         yield shown
     except InputError as error:

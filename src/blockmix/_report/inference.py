@@ -1,0 +1,120 @@
+"""One self-contained page about inference on the user's graphical model."""
+
+import os
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from blockmix._io.output import atomic
+from blockmix._report.markup import Markup, document, join, table, tag
+from blockmix._report.rendering import house_style, svg
+from blockmix._runtime import progress
+from blockmix._targets.graph.answer import Answer
+from blockmix.plot._marginals import draw_history, draw_marginals
+from blockmix.plot._style import printable
+
+_LISTED_VARIABLES = 100
+_LISTED_STATES = 8
+_LISTED_NAMES = 60
+
+
+def write_report(
+    path: str | os.PathLike[str], answer: Answer, warnings: Sequence[str], *, model_path: str
+) -> None:
+    """Write the page. The model's folder stays out of it, since a page may be shared."""
+    title = f"Inference on {printable(os.path.basename(model_path), 120)}"
+    with progress.stage("Writing the report"), house_style():
+        parts = [*_verdict(answer, warnings), *_sampling(answer), *_marginals(answer)]
+        page = document(title, parts)
+    with atomic(path) as file:
+        file.write(page)
+
+
+def _verdict(answer: Answer, warnings: Sequence[str]) -> list[Markup]:
+    (_, verdict), *figures = answer.overview()
+    headline = tag(
+        "p", f"{verdict[0].upper()}{verdict[1:]}.", class_="bad" * bool(answer.solution.doubts)
+    )
+    summary = "; ".join(f"{name}: {value}" for name, value in figures)
+    naming = answer.naming
+    observed = [
+        f"{printable(naming.variables[j], 60)} = {printable(naming.states(j)[k], 60)}"
+        for j, k in sorted(answer.evidence.items())[:_LISTED_NAMES]
+    ]
+    paragraphs = [tag("p", text) for text in (*warnings, f"{summary[0].upper()}{summary[1:]}.")]
+    parts = [tag("section", headline, *paragraphs, class_="verdict")]
+    if observed:
+        parts.append(tag("p", "Evidence: ", _codes(observed, len(answer.evidence))))
+    return parts
+
+
+def _sampling(answer: Answer) -> list[Markup]:
+    solution = answer.solution
+    if answer.exact:
+        text = "None was needed. No variable was held, and the marginals have no sampling error."
+        return [tag("h2", "Sampling"), tag("p", text)]
+    plots = []
+    if len(solution.history):
+        caption = "The largest standard error of any probability, each time that it was checked."
+        plots.append(_captioned(lambda ax: draw_history(ax, answer), caption))
+    moves = [(move.kind, f"{move.share:.0%}", f"{move.changed:.0%}") for move in solution.moves]
+    details = [table(("move", "share of the work", "changed the state"), moves), *_held(answer)]
+    return [tag("h2", "Sampling"), tag("div", *plots, tag("div", *details), class_="plots")]
+
+
+def _held(answer: Answer) -> list[Markup]:
+    shares = answer.solution.held
+    held = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
+    if not len(held):
+        return [tag("h3", "Held variables"), tag("p", "No move held variables to draw the rest.")]
+    names = [
+        f"{printable(answer.naming.variables[j], 60)} ({shares[j]:.0%})"
+        for j in held[:_LISTED_NAMES]
+    ]
+    explanation = (
+        "A block holds some variables where they are, and draws all the others exactly. "
+        f"{len(held):,} of {len(shares):,} variables were held, in this share of the blocks:"
+    )
+    return [tag("h3", "Held variables"), tag("p", explanation), tag("p", _codes(names, len(held)))]
+
+
+def _marginals(answer: Answer) -> list[Markup]:
+    naming, solution = answer.naming, answer.solution
+    shown, rows = answer.unobserved(_LISTED_VARIABLES), []
+    for j in shown:
+        states, marginal = naming.states(j), naming.part(solution.marginals, j)
+        errors = naming.part(solution.mcse, j)
+        cells = [
+            tag(
+                "span",
+                tag("code", printable(states[k], 40)),
+                f" {marginal[k]:.4f}" + ("" if answer.exact else f" ± {errors[k]:.4f}"),
+                style="display: inline-block; min-width: 8rem; margin-right: 1rem",
+            )
+            for k in answer.likeliest(j, _LISTED_STATES)
+        ]
+        more = "…" * (len(states) > len(cells))
+        rows.append((tag("code", printable(naming.variables[j], 60)), join([*cells, more])))
+    heading = "probability of each state" + ("" if answer.exact else " ± standard error")
+    bars = _captioned(
+        lambda ax: draw_marginals(ax, answer, None), "Marginals given the evidence.", height=4.8
+    )
+    listing = [table(("variable", heading), rows)] if rows else []
+    if len(shown) < (unobserved := len(naming.variables) - len(answer.evidence)):
+        note = f"The first {len(shown)} of {unobserved:,} unobserved variables; -o writes them all."
+        listing.append(tag("p", note, class_="aside"))
+    return [tag("h2", "Marginals"), tag("div", bars, tag("div", *listing), class_="plots")]
+
+
+def _captioned(draw: Callable[[Axes], Axes], caption: str, height: float = 3.4) -> Markup:
+    figure = Figure(figsize=(5.4, height))
+    draw(figure.add_subplot())
+    picture = tag("div", svg(figure), role="img", aria_label=caption)
+    return tag("figure", picture, tag("figcaption", caption))
+
+
+def _codes(names: Sequence[str], total: int) -> Markup:
+    more = f"and {total - len(names):,} more" * (total > len(names))
+    return join([*(join([tag("code", name), " "]) for name in names), more])
