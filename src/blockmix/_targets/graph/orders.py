@@ -26,6 +26,8 @@ OPERATIONS_PER_ENTRY = 12.0
 # The search goes on while it has cost less than this share of the elimination that it prepares.
 _SEARCH_SHARE = 0.25
 _FIRST_TRIES = 6
+_TRIES_PER_VARIABLE = 10
+_OPERATIONS_PER_TRY = 2e5  # What a try costs outside compiled code.
 # An order that misses the cap by more bits than this will not be made to fit by more tries.
 _HOPELESS = 5
 _PIECE = 4096
@@ -49,7 +51,7 @@ def best_orders(graph: Adjacency, cap: float, operations: float, deadline: float
     open_ = _promising(graph, outward, components, cap)
     spent = 0.0
     for tries, heuristic in enumerate(_heuristics(graph, outward), 1):
-        if not open_.any():
+        if not open_.any() or tries > _TRIES_PER_VARIABLE * d:
             break
         checkpoint()
         # A table far larger than the best order's whole work cannot be part of a better one.
@@ -63,7 +65,7 @@ def best_orders(graph: Adjacency, cap: float, operations: float, deadline: float
         places[found.variables[better[owners]]] = np.flatnonzero(better[owners])
         entries[better] = total[better]
         bits = np.where(better | (np.isinf(entries) & (largest < bits)), largest, bits)
-        spent += found.operations
+        spent += found.operations + _OPERATIONS_PER_TRY
         share = (
             spent * np.bincount(components, minlength=count) / np.count_nonzero(open_[components])
         )
