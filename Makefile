@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 .PHONY: demo test lint bench
 
 demo: .venv/.core
-	$(BIN)/blockmix partition examples/four_wells.mtx -k 4 -o build/blocks.csv --report build/report.html
+	$(BIN)/blockmix partition examples/four_wells.mtx -k 4 --objective relaxation -o build/blocks.csv --report build/report.html
 	$(BIN)/blockmix sample examples/four_wells.mtx build/blocks.csv --steps 10000 -o build/draws.csv
 	$(BIN)/blockmix infer examples/pump_station.bif --given pressure=low --given noise=rattle -o build/marginals.csv --report build/inference.html
 	@echo "See build/report.html, build/blocks.csv and build/draws.csv."

@@ -17,30 +17,28 @@ MODELS = {
     "Curie-Weiss (8, 1.5, 0)": lambda: bm.models.curie_weiss(8, 1.5),
 }
 DUMBBELL, SENSITIVE, ISING = MODELS
-# The last figure is what plain annealing reaches in seconds: "auto" should be within 2% of it
-# (H: within 0.005) for every seed.
 MODEL_CASES = [
-    (DUMBBELL, 2, None, F, 0.00630),
-    (DUMBBELL, 4, None, F, 0.7153),
-    (DUMBBELL, 4, None, F_GAMMA, 1.2029),
-    (DUMBBELL, 4, None, H, 4.4498),
-    (SENSITIVE, 4, None, F, 0.5131),
-    (SENSITIVE, 4, None, F_GAMMA, 0.6863),
-    (ISING, 4, None, F, 0.5709),
-    (ISING, 4, None, F_GAMMA, 0.8758),
-    (ISING, 4, None, H, 19.4566),
-    (ISING, 4, "balanced", F, 1.4793),
-    (ISING, 4, "balanced", F_GAMMA, 5.031),
-    (ISING, 4, "balanced", H, 19.826),
+    (DUMBBELL, 2, None, F),
+    (DUMBBELL, 4, None, F),
+    (DUMBBELL, 4, None, F_GAMMA),
+    (DUMBBELL, 4, None, H),
+    (SENSITIVE, 4, None, F),
+    (SENSITIVE, 4, None, F_GAMMA),
+    (ISING, 4, None, F),
+    (ISING, 4, None, F_GAMMA),
+    (ISING, 4, None, H),
+    (ISING, 4, "balanced", F),
+    (ISING, 4, "balanced", F_GAMMA),
+    (ISING, 4, "balanced", H),
 ]
 FILE_CASES = [
-    ("chains/msmbuilder_tProb.mtx", F, 0.0033),
-    ("chains/deeptime_P_rev_251x251.dat", F, 0.0015),
-    ("graphs/dolphins.mtx", F, 0.182),
-    ("graphs/USPowerGrid.mtx", F, 0.538),
-    ("graphs/luxembourg.mtx", F, 0.873),
-    ("graphs/USPowerGrid.mtx", F_GAMMA, 1.174),
-    ("graphs/luxembourg.mtx", F_GAMMA, 3.46),
+    ("chains/msmbuilder_tProb.mtx", F),
+    ("chains/deeptime_P_rev_251x251.dat", F),
+    ("graphs/dolphins.mtx", F),
+    ("graphs/USPowerGrid.mtx", F),
+    ("graphs/luxembourg.mtx", F),
+    ("graphs/USPowerGrid.mtx", F_GAMMA),
+    ("graphs/luxembourg.mtx", F_GAMMA),
 ]
 
 
@@ -53,7 +51,7 @@ def span(results):
     return " to ".join(dict.fromkeys(ends))
 
 
-def compare(chain, k, mass, objective, method, target):
+def compare(chain, k, mass, objective, method):
     """The cells for one case. Mixing is that of the first seed's partitions."""
     rival, auto = (
         [bm.partition(chain, k, objective, mass=mass, method=m, rng=seed) for seed in SEEDS]
@@ -69,27 +67,25 @@ def compare(chain, k, mass, objective, method, target):
             " (worse)" if pair[1] > 1.01 * pair[0] else ""
         )
 
-    figures = span(rival), span(auto), target, shown(certificate.lower_bound)
+    figures = span(rival), span(auto), shown(certificate.lower_bound)
     return objective._symbol, *figures, change(distances, ".1e"), change(times, ".2f")
 
 
-COLUMNS = ("auto", "Target", "Proven bound", f"TV at t={TV_STEP}", "Relaxation time")
+COLUMNS = ("auto", "Proven bound", f"TV at t={TV_STEP}", "Relaxation time")
 
 
 def models(data):
     header("Chain", "k", "Band", "Objective", "Paper's method", *COLUMNS)
-    for name, k, mass, objective, target in MODEL_CASES:
+    for name, k, mass, objective in MODEL_CASES:
         method = "sweep" if k == 2 else "spectral"
-        row(name, k, mass or "none", *compare(MODELS[name](), k, mass, objective, method, target))
+        row(name, k, mass or "none", *compare(MODELS[name](), k, mass, objective, method))
 
 
 def files(data):
     header("File (k=4, balanced)", "Objective", "Best of 16 random", *COLUMNS)
-    for name, objective, target in FILE_CASES:
+    for name, objective in FILE_CASES:
         if present(path := data / name):
-            row(
-                path.name, *compare(bm.read_chain(path), 4, "balanced", objective, "random", target)
-            )
+            row(path.name, *compare(bm.read_chain(path), 4, "balanced", objective, "random"))
 
 
 def bounds(data):

@@ -39,6 +39,13 @@ def objective_value(chain, labels, objective):
     return sum(w * frobenius(pi, G @ power(P, t)) for t, w in enumerate(weights, 1))
 
 
+def modulus(chain, labels):
+    """The largest modulus among the eigenvalues of GPG, and so of GP, after the first."""
+    root = np.sqrt(chain.pi)
+    centred = kernel_matrix(chain, labels, "GPG") - chain.pi
+    return float(np.abs(np.linalg.eigvalsh(root[:, None] * centred / root)).max())
+
+
 def eigenpairs(chain):
     """P's eigenvalues after the first, rising, and pi-orthonormal eigenfunctions."""
     root = np.sqrt(chain.pi)

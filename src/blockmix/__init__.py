@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from blockmix._kernels.sampling import sample
     from blockmix._kernels.total_variation import worst_case_tv
     from blockmix._kernels.variance import asymptotic_variance
-    from blockmix._partition.objectives import Discounted, Horizon, Mixture, OneStep
+    from blockmix._partition.objectives import Discounted, Horizon, Mixture, OneStep, Relaxation
     from blockmix._partition.scoring import disagreement, lag_profile, normalized_cut, score
     from blockmix._search.partition import partition
     from blockmix._spectrum.dense import projection_masses
@@ -38,6 +38,7 @@ __all__ = [
     "InputWarning",
     "Mixture",
     "OneStep",
+    "Relaxation",
     "asymptotic_variance",
     "averaged",
     "certify",
@@ -67,6 +68,7 @@ _HOMES = {
     "Horizon": "_partition.objectives",
     "Mixture": "_partition.objectives",
     "OneStep": "_partition.objectives",
+    "Relaxation": "_partition.objectives",
     "asymptotic_variance": "_kernels.variance",
     "averaged": "_kernels.averaged",
     "certify": "_bounds.certificate",

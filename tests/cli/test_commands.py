@@ -16,6 +16,7 @@ from blockmix._cli.main import main
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "four_wells.mtx"
 OBJECTIVES = {
+    "relaxation": ([], bm.Relaxation()),
     "one-step": ([], bm.OneStep()),
     "mixture": (["--weight", "0.3"], bm.Mixture(0.3)),
     "horizon": (["--horizon", "1,0,2"], bm.Horizon([1, 0, 2])),
@@ -55,6 +56,17 @@ def test_the_table_depends_on_the_seed_alone():
     assert one == two != other
     for words in ("masses", "proven lower bound", "relaxation time", "best of 16 random"):
         assert words in one
+
+
+def test_the_relaxation_objective_is_named_where_random_blocks_win(tmp_path):
+    np.save(path := tmp_path / "dumbbell.npy", bm.models.dumbbell(0.08, 0.03).P.toarray())
+    page, hint = tmp_path / "page.html", "use --objective relaxation"
+    assert hint in run("partition", path, "-k", 4, "--method", "spectral", "--report", page).stdout
+    assert hint in page.read_text(encoding="utf-8")
+    shown = run("partition", path, "-k", 2, "--objective", "relaxation", "--report", page).stdout
+    for text in (shown, page.read_text(encoding="utf-8")):
+        assert "stationary after two steps" in text
+        assert hint not in text
 
 
 def test_tightening_is_suggested_only_where_it_can_help(tmp_path):

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import blockmix as bm
 from blockmix._kernels.total_variation import TotalVariation
 from blockmix._report.verdict import distance, verdict
 
@@ -43,6 +44,26 @@ def test_the_words_follow_the_relaxation_times(comparison, times, headline, riva
 def test_optimality_is_claimed_only_as_far_as_proven(comparison, bound, words):
     best = replace(comparison.best, value=1.0, lower_bound=bound)
     assert words in verdict(replace(comparison, best=best))[3]
+
+
+@pytest.mark.parametrize(
+    ("objective", "random", "named"),
+    [
+        (bm.OneStep(), 1.004, True),
+        (bm.OneStep(), 1.024, False),
+        (bm.Relaxation(), 1.004, False),
+        (bm.Mixture(), 1.004, False),
+    ],
+)
+def test_relaxation_is_named_where_random_blocks_win(comparison, objective, random, named):
+    changed = replace(with_times(comparison, 100, 1.024, random), objective=objective)
+    assert ("--objective relaxation" in " ".join(verdict(changed))) == named
+
+
+def test_stationarity_in_two_steps_is_remarked_only_where_measured(comparison, comparison_of):
+    instant = comparison_of(bm.models.dumbbell(0.16, 0.006), 2, bm.Relaxation(), "auto")
+    assert "stationary after two steps" in verdict(instant)[1]
+    assert "two steps" not in " ".join(verdict(with_times(comparison, 100, 1.0, 2)))
 
 
 def test_a_collapsed_partition_is_called_out(comparison):

@@ -4,11 +4,11 @@ import numpy as np
 
 from blockmix._chain.chain import Chain
 from blockmix._partition.band import SLACK
-from blockmix._partition.objectives import Objective
+from blockmix._partition.objectives import TraceObjective
 from blockmix._partition.operator import operator_of
 from blockmix._runtime.arrays import Floats
 
-_MARGIN = 1e-11  # For round-off in pi and in sums over the states, per block.
+MARGIN = 1e-11  # For round-off in pi and in sums over the states, per block.
 
 Limits = tuple[float, float] | None
 
@@ -18,22 +18,22 @@ def mass_range(limits: Limits) -> tuple[float, float]:
     return (max(limits[0] - SLACK, 0.0), limits[1] + SLACK) if limits else (0.0, 1 + SLACK)
 
 
-def analytic_bound(chain: Chain, k: int, objective: Objective, limits: Limits) -> float:
+def analytic_bound(chain: Chain, k: int, objective: TraceObjective, limits: Limits) -> float:
     """The best of Gershgorin's bound and the diagonal bound, carried through the filter."""
     operator = operator_of(chain)
     if k == 1:
         return 0.0
     diagonal = operator.holding if objective._power == 1 else operator.returning
     floor = operator.floor if objective._power == 1 else max(operator.floor, 0) ** 2
-    local = max((k - 1) * floor, _diagonal_bound(chain.pi, diagonal, k, limits) - 1) - k * _MARGIN
+    local = max((k - 1) * floor, _diagonal_bound(chain.pi, diagonal, k, limits) - 1) - k * MARGIN
     if objective._power == 2:
         local = max(local, 0.0)
     if objective._local:
         return local
     # Jensen's inequality twice: over the k - 1 directions of Q, and at each state.
     overall = (k - 1) * float(objective._penalty(np.array([local / (k - 1)]))[0])
-    statewise = _diagonal_bound(chain.pi, objective._penalty(diagonal * (1 - _MARGIN)), k, limits)
-    return max(overall, statewise - objective._peak * (1 + k * _MARGIN))
+    statewise = _diagonal_bound(chain.pi, objective._penalty(diagonal * (1 - MARGIN)), k, limits)
+    return max(overall, statewise - objective._peak * (1 + k * MARGIN))
 
 
 def _diagonal_bound(pi: Floats, diagonal: Floats, k: int, limits: Limits) -> float:

@@ -5,26 +5,27 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blockmix._bounds import tightening
 from blockmix._bounds.analytic import Limits, analytic_bound
+from blockmix._bounds.relaxation import time_bound
+from blockmix._bounds.spectral import spectral_figures
+from blockmix._bounds.tightening import tightened_bound
 from blockmix._chain.chain import Chain
 from blockmix._partition.band import Mass, resolve_limits, within
 from blockmix._partition.labels import block_masses, check_labels
-from blockmix._partition.objectives import ONE_STEP, Objective, check_objective
-from blockmix._partition.scoring import trace_of, value_of
+from blockmix._partition.objectives import ONE_STEP, Objective, TraceObjective, check_objective
+from blockmix._partition.scoring import cost_of, value_of
 from blockmix._runtime.arrays import Floats, Ints, read_only
 from blockmix._runtime.display import Tabular, rounded_down, rounded_up
-from blockmix._runtime.errors import InputError, warn
-from blockmix._spectrum.cuts import cut_overlaps
+from blockmix._runtime.errors import InputError
 from blockmix._spectrum.dense import block_overlaps
-from blockmix._spectrum.modes import Modes, bottom_modes
-
-_TIE = 1e-9
+from blockmix._spectrum.modes import bottom_modes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Certificate(Tabular):
     """A proven lower bound, and the spectral figures of Choi and Wang.
+
+    Those figures, from `relaxation` to `two_block`, are None for the objective `Relaxation`.
 
     Attributes
     ----------
@@ -54,15 +55,15 @@ class Certificate(Tabular):
 
     value: float
     lower_bound: float
-    relaxation: float
-    eigengap: float
-    width: float
-    rounding_error: float
-    sandwich: tuple[float, float]
-    principal_angles: Floats
-    two_block: tuple[float, float] | None
-    estimated: bool
-    tied: bool
+    relaxation: float | None = None
+    eigengap: float | None = None
+    width: float | None = None
+    rounding_error: float | None = None
+    sandwich: tuple[float, float] | None = None
+    principal_angles: Floats | None = None
+    two_block: tuple[float, float] | None = None
+    estimated: bool = False
+    tied: bool = False
 
     @property
     def gap(self) -> float:
@@ -70,13 +71,18 @@ class Certificate(Tabular):
         return self.value - self.lower_bound
 
     def _rows(self) -> list[tuple[str, str]]:
+        proven = [
+            ("value", f"{self.value:.6g}"),
+            ("proven lower bound", rounded_down(self.lower_bound)),
+            ("gap", rounded_up(self.gap, 3)),
+        ]
+        if self.relaxation is None or self.sandwich is None:
+            return proven
         note = " (estimate)" if self.estimated else ""
         tie = ", inside a repeated eigenvalue" if self.tied else ""
         low, high = self.sandwich
         return [
-            ("value", f"{self.value:.6g}"),
-            ("proven lower bound", rounded_down(self.lower_bound)),
-            ("gap", rounded_up(self.gap, 3)),
+            *proven,
             ("relaxation L", f"{rounded_down(self.relaxation)}{note}"),
             ("eigengap g", f"{self.eigengap:.3g}{note}{tie}"),
             ("width W", f"{self.width:.6g}{note}"),
@@ -100,7 +106,7 @@ def certify(
     chain : Chain
     labels : array_like
         The block of each state, from 0 to k - 1.
-    objective : OneStep, Mixture, Horizon or Discounted
+    objective : Relaxation, OneStep, Mixture, Horizon or Discounted
     mass : None, "balanced" or (low, high)
         The band that rivals must lie in, as for `partition`. `labels` must lie in it too.
     tighten : bool
@@ -125,9 +131,8 @@ def certify(
             f"The blocks' masses run from {masses.min():.6g} to {masses.max():.6g}, outside the "
             f"band {limits[0]:.6g} to {limits[1]:.6g}. Widen the band, or pass mass=None."
         )
-    modes = bottom_modes(chain, len(masses), objective._power)
-    trace = trace_of(chain, objective, checked)
-    return certificate_of(chain, checked, objective, limits, modes, trace, tighten=tighten)
+    cost = cost_of(chain, objective, checked)
+    return certificate_of(chain, checked, objective, limits, cost, tighten=tighten)
 
 
 def certificate_of(
@@ -135,56 +140,42 @@ def certificate_of(
     labels: Ints,
     objective: Objective,
     limits: Limits,
-    modes: Modes,
-    trace: float,
+    cost: float,
     *,
     tighten: bool = False,
 ) -> Certificate:
-    """Assemble the certificate of a partition whose trace and modes are known."""
+    """Assemble the certificate of a partition whose cost is known."""
+    if not isinstance(objective, TraceObjective):
+        return Certificate(cost, time_bound(chain, labels, limits, tighten=tighten))
     k = int(labels.max()) + 1
-    powers = modes.values**objective._power
-    penalties = objective._penalty(np.append(powers, modes.top))
-    relaxed = float(penalties[: k - 1].sum())
-    eigengap = max(float(penalties[k - 1] - penalties[k - 2]), 0.0)
-    width = float(penalties[-1] - penalties[0])
-    ordered = powers if objective._power == 1 else np.abs(modes.values)
-    tied = k < len(chain) and bool(ordered[k - 1] - ordered[k - 2] <= max(_TIE, modes.error))
+    modes = bottom_modes(chain, k, objective._power)
+    figures = spectral_figures(chain, k, objective, modes)
     angles = _principal_angles(chain, labels, modes.vectors)
     rounding = float(np.sum(np.sin(angles) ** 2))
-    least = _least_two_block_error(chain.pi, modes.vectors[:, 0]) if k == 2 else 0.0
-
-    bound = analytic_bound(chain, k, objective, limits)
-    if modes.verified:
-        margin = (k + 1) * tightening.filter_error(chain, objective)
-        bound = max(bound, relaxed + (0.0 if tied else eigengap * least) - margin)
-    if tighten and len(chain) <= tightening.MAX_STATES:
-        bound = max(bound, tightening.tightened_bound(chain, k, objective, limits, trace))
-    elif tighten:
-        warn(
-            f"Tightening is limited to {tightening.MAX_STATES:,} states, and this chain has "
-            f"{len(chain):,}. The lower bound is the best of the cheap ones."
-        )
+    bound = max(analytic_bound(chain, k, objective, limits), figures.bound)
+    if tighten:
+        bound = max(bound, tightened_bound(chain, k, objective, limits, cost))
 
     def sandwich(error: float) -> tuple[float, float]:
-        low, high = (relaxed + slope * error for slope in (eigengap, width))
+        low, high = (figures.relaxed + slope * error for slope in (figures.eigengap, figures.width))
         return value_of(chain, objective, k, low), value_of(chain, objective, k, high)
 
     return Certificate(
-        value=value_of(chain, objective, k, trace),
+        value=value_of(chain, objective, k, cost),
         lower_bound=proven_value(chain, objective, k, bound),
-        relaxation=value_of(chain, objective, k, relaxed),
-        eigengap=eigengap,
-        width=width,
+        relaxation=value_of(chain, objective, k, figures.relaxed),
+        eigengap=figures.eigengap,
+        width=figures.width,
         rounding_error=rounding,
         sandwich=sandwich(rounding),
         principal_angles=read_only(angles),
-        two_block=sandwich(least) if k == 2 else None,
+        two_block=sandwich(figures.least_error) if k == 2 else None,
         estimated=not modes.verified,
-        tied=tied,
+        tied=figures.tied,
     )
 
 
-def proven_value(chain: Chain, objective: Objective, k: int, bound: float) -> float:
+def proven_value(chain: Chain, objective: TraceObjective, k: int, bound: float) -> float:
     """Turn a bound on the trace into one on the objective, less the constant's round-off."""
     return max(value_of(chain, objective, k, bound) - 1e-12 * value_of(chain, objective, k, 0), 0.0)
 
@@ -197,9 +188,3 @@ def rounding_error(chain: Chain, labels: Ints, vectors: Floats) -> float:
 def _principal_angles(chain: Chain, labels: Ints, vectors: Floats) -> Floats:
     cosines = np.linalg.svd(block_overlaps(chain, labels, vectors), compute_uv=False)
     return np.asarray(np.arccos(np.minimum(cosines, 1)))
-
-
-def _least_two_block_error(pi: Floats, vector: Floats) -> float:
-    """delta_2, which a threshold cut attains."""
-    order = np.argsort(vector / np.sqrt(pi))
-    return max(1 - float(cut_overlaps(pi, vector, order).max()), 0.0)

@@ -14,10 +14,11 @@ import scipy.linalg
 
 from blockmix._bounds.analytic import Limits, mass_range
 from blockmix._chain.chain import Chain
-from blockmix._partition.objectives import Objective
+from blockmix._partition.objectives import TraceObjective
 from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.blas import one_blas_thread
+from blockmix._runtime.errors import warn
 from blockmix._runtime.parallel import checkpoint
 from blockmix._spectrum.dense import filtered, spectrum_of
 
@@ -30,9 +31,15 @@ _OVER_RELAXATION = 1.6
 
 
 def tightened_bound(
-    chain: Chain, k: int, objective: Objective, limits: Limits, reached: float
+    chain: Chain, k: int, objective: TraceObjective, limits: Limits, reached: float
 ) -> float:
     """The best bound found. `reached` is a partition's trace, which no bound can pass."""
+    if len(chain) > MAX_STATES:
+        warn(
+            f"Tightening is limited to {MAX_STATES:,} states, and this chain has "
+            f"{len(chain):,}. The lower bound is the best of the cheap ones."
+        )
+        return -np.inf
     n, root = len(chain), np.sqrt(chain.pi)
     matrix = filtered(chain, objective)
     least, most = _box(chain.pi, limits)
@@ -62,7 +69,7 @@ def tightened_bound(
     return bounds[-1] - (k - 1) * filter_error(chain, objective)
 
 
-def filter_error(chain: Chain, objective: Objective) -> float:
+def filter_error(chain: Chain, objective: TraceObjective) -> float:
     """How far a filtered eigenvalue of the dense solve can be from the true one."""
     error = spectrum_of(chain).error * objective._power
     return (

@@ -18,8 +18,9 @@ _OWNERS = {"weight": "mixture", "horizon": "horizon", "gamma": "discounted"}
 _OPTIONS = (
     click.option(
         "--objective",
-        type=click.Choice(["one-step", "mixture", "horizon", "discounted"]),
-        help="What to minimise [default: one-step, or the one whose parameter is given].",
+        type=click.Choice(["relaxation", "one-step", "mixture", "horizon", "discounted"]),
+        help="What to minimise: the relaxation time itself, or one of the paper's objectives "
+        "[default: one-step, or the one whose parameter is given].",
     ),
     click.option("--gamma", type=float, metavar="G", help="For discounted [default: 0.9]."),
     click.option("--horizon", metavar="W,W,..", help="For horizon [default: 1,1,1,1,1]."),
@@ -78,8 +79,10 @@ def goal_options(command: Callable[..., None]) -> Callable[..., None]:
 def _objective(
     name: str, gamma: float = 0.9, horizon: str = "1,1,1,1,1", weight: float = 0.5
 ) -> "Objective":
-    from blockmix._partition.objectives import Discounted, Horizon, Mixture, OneStep
+    from blockmix._partition.objectives import Discounted, Horizon, Mixture, OneStep, Relaxation
 
+    if name == "relaxation":
+        return Relaxation()
     if name == "horizon":
         try:
             weights = [float(text) for text in horizon.split(",")]

@@ -51,6 +51,7 @@ def command(
     """Find K blocks for the chain in FILE, and say what they gain.
 
     Each block holds 0.6/K to 1.4/K of the mass, unless --mass or --unbalanced says otherwise.
+    For the blocks that mix fastest, give --objective relaxation.
     """
     import blockmix as bm
     from blockmix._io.blocks import write_blocks
@@ -109,10 +110,9 @@ def _fields(comparison: "Comparison") -> dict[str, Any]:
 
 def _print(comparison: "Comparison") -> None:
     from blockmix._bounds.tightening import MAX_STATES
-    from blockmix._kernels.comparison import TV_STEP
-    from blockmix._partition.objectives import Mixture
+    from blockmix._report.mixing import mixing_table, objective_hint, two_step_remark
 
-    best, symbol = comparison.best, comparison.objective._symbol
+    best = comparison.best
     rows = dict(best._rows())
     gap = rounded_up(best.value - comparison.lower_bound, 3)
     rows["proven lower bound"] = (
@@ -120,16 +120,10 @@ def _print(comparison: "Comparison") -> None:
     )
     print_rows(list(rows.items()))
     click.echo()
-    form = "mixture" if isinstance(comparison.objective, Mixture) else "GP"
-    names = ("P", f"{form}, these blocks", f"{form}, best of 16 random")
-    values = ("", f"{best.value:.6g}", f"{comparison.random.value:.6g}")
-    table = [("kernel", symbol, "relaxation time", f"worst TV after {TV_STEP} steps")]
-    for name, value, (_, time, tv) in zip(
-        names, values, _kernels(comparison).values(), strict=True
-    ):
-        table.append((name, value, f"{time:.4g}", tv._text(TV_STEP)))
-    print_rows(table)
+    print_rows(mixing_table(comparison))
     click.echo("\nLower is better. Times are in iterations, not seconds.")
+    for remark in (*two_step_remark(comparison), *objective_hint(comparison)):
+        click.echo(remark)
     loose = best.value - comparison.lower_bound > _LOOSE * best.value + _ROUND_OFF
     if loose and comparison.tightened is None and len(comparison.chain) <= MAX_STATES:
         click.echo("Add --tighten to work for a higher lower bound.")

@@ -10,7 +10,7 @@ from blockmix._kernels.relaxation import relaxation_time
 from blockmix._kernels.total_variation import TotalVariation, worst_case_tv
 from blockmix._partition.objectives import Mixture, Objective
 from blockmix._runtime.arrays import Ints
-from blockmix._search.partition import Partition
+from blockmix._search.result import Partition
 
 TV_STEP = 10  # The time at which the paper compares kernels.
 

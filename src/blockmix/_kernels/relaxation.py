@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import sparse
 
 from blockmix._chain.chain import Chain
 from blockmix._kernels.averaged import (
@@ -14,7 +13,7 @@ from blockmix._kernels.averaged import (
     is_lumpable,
     mixed,
 )
-from blockmix._partition.levels import levels_from
+from blockmix._partition.lumping import absolute_gap, is_periodic
 from blockmix._partition.operator import operator_of
 from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats
@@ -49,7 +48,7 @@ def relaxation_time(kernel: ListedKernel) -> float:
         if _never_settles(kernel):
             return math.inf
         small = is_lumpable(kernel) or len(chain) <= DENSE_STATES
-        gap = _dense_gap(*dense_flows(kernel)) if small else _sparse_gap(kernel)
+        gap = absolute_gap(*dense_flows(kernel)) if small else _sparse_gap(kernel)
     if gap < _UNRESOLVED:
         warn("The spectral gap is at the limit of double precision: the time may be longer still.")
         gap = gap if small else _UNRESOLVED
@@ -60,26 +59,9 @@ def _never_settles(kernel: ListedKernel) -> bool:
     """Whether an eigenvalue is exactly 1 or -1, which the pattern of the kernel decides."""
     if isinstance(kernel, Averaged) and kernel.form == "mixture" and kernel.weight < 1:
         return kernel.weight == 0 and len(kernel.masses) > 1
-    lumped = isinstance(kernel, Averaged) and is_lumpable(kernel)
-    matrix = kernel._lumped if isinstance(kernel, Averaged) and lumped else chain_of(kernel).P
-    if matrix.diagonal().any():
-        return False
-    graph = sparse.csr_array(matrix)
-    odd = levels_from(graph, 0) % 2
-    return not np.any(np.repeat(odd, np.diff(graph.indptr)) == odd[graph.indices])
-
-
-def _dense_gap(flows: Floats, pi: Floats) -> float:
-    if len(pi) == 1:
-        return 1.0
-    root = np.sqrt(pi)
-    vectors = np.linalg.eigh(flows / root / root[:, None] - 3 * np.outer(root, root)).eigenvectors
-    low, high = vectors[:, 1], vectors[:, -1]
-    # As sums of squares, the gaps at +1 and -1 keep the digits that 1 - |eigenvalue| would lose.
-    weights = np.sqrt(flows / 2)
-    above = weights * (high / root - (high / root)[:, None])
-    below = weights * (low / root + (low / root)[:, None])
-    return float(min((above**2).sum(), (below**2).sum(), 1.0))
+    if isinstance(kernel, Averaged) and is_lumpable(kernel):
+        return is_periodic(kernel._lumped)
+    return is_periodic(chain_of(kernel).P)
 
 
 def _sparse_gap(kernel: ListedKernel) -> float:

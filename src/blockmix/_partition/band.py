@@ -58,6 +58,18 @@ def heaviest_states(chain: Chain) -> Ints:
     return np.argsort(-chain.pi, kind="stable")
 
 
+@per_chain
+def mass_scales(chain: Chain) -> tuple[float, float]:
+    """The masses of a typical heavy state and of a typical light one.
+
+    Nine tenths of the mass is in states no heavier than the first, and 98% in states no lighter
+    than the second. Together they say which temperatures matter to an annealer.
+    """
+    weights = chain.pi[heaviest_states(chain)]
+    heavy, light = weights[np.searchsorted(np.cumsum(weights), [0.1, 0.98])]
+    return float(heavy), float(light)
+
+
 def resolve_band(chain: Chain, k: int, mass: Mass) -> Band | None:
     """Turn the `mass` argument into a band that some partition meets, or refuse it."""
     if mass is None:

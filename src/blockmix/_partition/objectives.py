@@ -1,9 +1,9 @@
 """What makes a partition good.
 
-Every objective is `constant + scale * Tr(Q f(P))`, where Q projects onto the centred functions that
-are constant on each block. The filter has the form f(x) = penalty(x ** power), with a penalty that
-is increasing and convex and has no negative Taylor coefficient. The search and the bounds rely on
-exactly that.
+Each of the paper's objectives is `constant + scale * Tr(Q f(P))`, where Q projects onto the centred
+functions that are constant on each block. The filter has the form f(x) = penalty(x ** power), with
+a penalty that is increasing and convex and has no negative Taylor coefficient. Their search and
+their bounds rely on exactly that. `Relaxation` is no trace, and has its own.
 """
 
 from abc import ABC, abstractmethod
@@ -21,11 +21,32 @@ from blockmix._runtime.errors import InputError, warn
 _MAX_ITERATIONS = 100_000
 
 
-class Objective(ABC):
-    """The base of the objectives. Its methods are internal."""
+class Objective:
+    """The base of the objectives. The bottom modes of P ** `_power` embed the states for it."""
 
     _symbol: ClassVar[str]
     _power: ClassVar[int] = 2
+
+
+@dataclass(frozen=True)
+class Relaxation(Objective):
+    """The relaxation time of GP itself: 1 / (1 - the largest modulus of its other eigenvalues).
+
+    PG and GPG have the same. The least possible is 1, where GP is stationary after two steps.
+
+    Examples
+    --------
+    >>> import blockmix as bm
+    >>> chain = bm.Chain([[0.5, 0.5, 0], [0.25, 0.5, 0.25], [0, 0.5, 0.5]])
+    >>> round(bm.score(chain, [0, 1, 1], bm.Relaxation()), 6)
+    1.5
+    """
+
+    _symbol = "relaxation time"
+
+
+class TraceObjective(Objective, ABC):
+    """The base of the paper's objectives. Its methods are internal."""
 
     @property
     def _scale(self) -> float:
@@ -69,7 +90,7 @@ class Objective(ABC):
         return float(total)
 
 
-class _Local(Objective):
+class _Local(TraceObjective):
     """An objective whose filter is a plain power of P."""
 
     @property
@@ -132,7 +153,7 @@ class Mixture(_Local):
 
 
 @dataclass(frozen=True, init=False)
-class Horizon(Objective):
+class Horizon(TraceObjective):
     """F_w^T: the sum over t = 1..T of w_t F(P^t).
 
     Parameters
@@ -166,7 +187,7 @@ class Horizon(Objective):
 
 
 @dataclass(frozen=True)
-class Discounted(Objective):
+class Discounted(TraceObjective):
     """F_gamma: the sum over t >= 1 of gamma^(t-1) F(P^t), which is Tr(Q P^2 (I - gamma P^2)^-1).
 
     Parameters
@@ -215,7 +236,7 @@ def check_objective(objective: object) -> Objective:
     """Refuse anything but an instance of an objective."""
     if not isinstance(objective, Objective):
         raise InputError(
-            "objective must be OneStep(), Mixture(weight), Horizon(weights) or "
+            "objective must be Relaxation(), OneStep(), Mixture(weight), Horizon(weights) or "
             f"Discounted(gamma), not {objective!r}."
         )
     return objective

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from blockmix._chain.chain import Chain
 from blockmix._partition.labels import block_masses, check_labels
-from blockmix._partition.objectives import ONE_STEP, Objective, check_objective
+from blockmix._partition.lumping import lumped_time
+from blockmix._partition.objectives import ONE_STEP, Objective, TraceObjective, check_objective
 from blockmix._partition.operator import PANEL, Operator, inner, operator_of
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.checks import whole_number
@@ -27,19 +28,23 @@ def score(chain: Chain, labels: ArrayLike, objective: Objective = ONE_STEP) -> f
     0.208333
     """
     checked = check_labels(chain, labels)
-    trace = trace_of(chain, check_objective(objective), checked)
-    return value_of(chain, objective, int(checked.max()) + 1, trace)
+    cost = cost_of(chain, check_objective(objective), checked)
+    return value_of(chain, objective, int(checked.max()) + 1, cost)
 
 
-def trace_of(chain: Chain, objective: Objective, labels: Ints) -> float:
-    """Tr(Q f(P)), the part of the objective that depends on the partition."""
+def cost_of(chain: Chain, objective: Objective, labels: Ints) -> float:
+    """The part of the objective that depends on the blocks: Tr(Q f(P)), or the relaxation time."""
+    if not isinstance(objective, TraceObjective):
+        return lumped_time(chain, labels)
     operator = operator_of(chain)
     return sum(objective._trace(operator, panel) for panel in _contrasts(chain, operator, labels))
 
 
-def value_of(chain: Chain, objective: Objective, k: int, trace: float) -> float:
-    """The objective that goes with a trace."""
-    return max(float(objective._constant(operator_of(chain), k) + objective._scale * trace), 0.0)
+def value_of(chain: Chain, objective: Objective, k: int, cost: float) -> float:
+    """The objective that goes with a cost."""
+    if not isinstance(objective, TraceObjective):
+        return cost
+    return max(float(objective._constant(operator_of(chain), k) + objective._scale * cost), 0.0)
 
 
 def lag_profile(chain: Chain, labels: ArrayLike, lags: Iterable[int]) -> Floats:

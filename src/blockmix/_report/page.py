@@ -4,29 +4,25 @@ import dataclasses
 import os
 from collections.abc import Callable
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from blockmix import plot
 from blockmix._bounds.certificate import Certificate
 from blockmix._io.output import atomic
-from blockmix._kernels.averaged import is_lumpable
-from blockmix._kernels.comparison import TV_STEP, Comparison, Mixing
+from blockmix._kernels.comparison import Comparison
 from blockmix._partition.band import heaviest_states
-from blockmix._partition.objectives import Mixture
 from blockmix._report.markup import Markup, document, join, table, tag
+from blockmix._report.mixing import OURS, RANDOM, mixing_table, named_kernels
 from blockmix._report.rendering import house_style, svg
-from blockmix._report.verdict import distance, iterations, verdict
+from blockmix._report.verdict import verdict
 from blockmix._runtime import progress
-from blockmix._spectrum.dense import DENSE_STATES
 from blockmix.plot._certificate import draw_certificate
 from blockmix.plot._curves import draw_distances
 from blockmix.plot._style import ORANGE, printable
 
 _LISTED_BLOCKS = 32
 _LISTED_STATES = 5
-_OURS, _RANDOM = "these blocks", "best of 16 random"
 
 
 def write_report(path: str | os.PathLike[str], comparison: Comparison, *, title: str) -> None:
@@ -48,11 +44,12 @@ def _body(comparison: Comparison) -> list[Markup]:
         f"{len(chain):,} states; {len(best.masses)} blocks; allowed block mass: {band}; "
         f"objective: {type(objective).__name__} ({objective._symbol})."
     )
+    header, *rows = mixing_table(comparison)
     return [
         tag("p", summary, class_="aside"),
         tag("section", *(tag("p", text) for text in verdict(comparison)), class_="verdict"),
         tag("h2", "Mixing"),
-        _mixing_table(comparison),
+        table(header, rows),
         tag("div", *_mixing_plots(comparison), class_="plots"),
         tag("h2", "Blocks"),
         tag("div", *_block_plots(comparison), class_="plots"),
@@ -62,30 +59,9 @@ def _body(comparison: Comparison) -> list[Markup]:
     ]
 
 
-def _kernels(comparison: Comparison) -> dict[str, Mixing]:
-    form = "mixture" if isinstance(comparison.objective, Mixture) else "GP"
-    return {
-        "P": comparison.chain_mixing,
-        f"{form}, {_OURS}": comparison.best_mixing,
-        f"{form}, {_RANDOM}": comparison.random_mixing,
-    }
-
-
-def _mixing_table(comparison: Comparison) -> Markup:
-    values = ("", f"{comparison.best.value:.6g}", f"{comparison.random.value:.6g}")
-    rows = []
-    for value, (name, (kernel, time, tv)) in zip(values, _kernels(comparison).items(), strict=True):
-        exact = is_lumpable(kernel) or len(kernel) <= DENSE_STATES or np.isinf(time)
-        rows.append(
-            (name, value, iterations(time) + ("" if exact else " (estimate)"), distance(tv))
-        )
-    symbol = comparison.objective._symbol
-    return table(("kernel", symbol, "relaxation time", f"worst TV after {TV_STEP} steps"), rows)
-
-
 def _mixing_plots(comparison: Comparison) -> list[Markup]:
-    curves = [(name, kernel, tv) for name, (kernel, _, tv) in _kernels(comparison).items()]
-    partitions = {_OURS: comparison.best.labels, _RANDOM: comparison.random.labels}
+    curves = [(name, kernel, tv) for name, (kernel, _, tv) in named_kernels(comparison).items()]
+    partitions = {OURS: comparison.best.labels, RANDOM: comparison.random.labels}
     return [
         _figure(
             lambda ax: draw_distances(ax, curves),
@@ -134,12 +110,13 @@ def _block_table(comparison: Comparison) -> list[Markup]:
 
 
 def _certificate(comparison: Comparison, certificate: Certificate) -> list[Markup]:
-    rivals = [(_RANDOM, comparison.random.value, ORANGE)]
-    explanation = (
-        "The lower bound holds for every partition into as many blocks within the band. L is the "
-        "objective of the marked modes, and the rounding error says how far the blocks are from "
-        "them. With g and W, it gives the sandwich, which encloses the value."
-    )
+    rivals = [(RANDOM, comparison.random.value, ORANGE)]
+    explanation = "The lower bound holds for every partition into as many blocks within the band."
+    if certificate.sandwich:
+        explanation += (
+            " L is the objective of the marked modes, and the rounding error says how far the "
+            "blocks are from them. With g and W, it gives the sandwich, which encloses the value."
+        )
     return [
         _figure(
             lambda ax: draw_certificate(ax, certificate, rivals),

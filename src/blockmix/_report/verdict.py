@@ -4,6 +4,8 @@ import math
 
 from blockmix._kernels.comparison import TV_STEP, Comparison, Mixing
 from blockmix._kernels.total_variation import TotalVariation
+from blockmix._partition.objectives import Relaxation
+from blockmix._report.mixing import iterations, objective_hint, two_step_remark
 from blockmix._runtime.display import rounded_down, rounded_up
 
 _NOTICEABLE = 1.1  # Relaxation times closer than this ratio count as the same.
@@ -15,10 +17,8 @@ def verdict(comparison: Comparison) -> list[str]:
     """Paragraphs, the headline first."""
     paragraphs = [
         _headline(comparison),
-        f"After {TV_STEP} steps from the worst start, the distance from stationarity is "
-        f"{distance(comparison.best_mixing.distance)} with these blocks and "
-        f"{distance(comparison.chain_mixing.distance)} without (total variation, from 0 to 1).",
-        _against_random(comparison),
+        " ".join([_distances(comparison), *two_step_remark(comparison)]),
+        " ".join([_against_random(comparison), *objective_hint(comparison)]),
         _optimality(comparison),
     ]
     if (heaviest := comparison.best.masses[0]) > _LOPSIDED:
@@ -36,13 +36,6 @@ def verdict(comparison: Comparison) -> list[str]:
 def distance(found: TotalVariation) -> str:
     """The distance at the time of comparison."""
     return found._text(TV_STEP)
-
-
-def iterations(time: float) -> str:
-    """A time or a ratio to three digits, without an exponent until it is very large."""
-    if math.isinf(time):
-        return "infinite"
-    return f"{float(f'{time:.3g}'):,.0f}" if 100 <= time < 1e9 else f"{time:.3g}"
 
 
 def _faster(first: Mixing, second: Mixing) -> bool:
@@ -64,6 +57,14 @@ def _headline(comparison: Comparison) -> str:
     return f"{subject} {'slows the chain' if _faster(chain, best) else 'changes little'}: {change}."
 
 
+def _distances(comparison: Comparison) -> str:
+    return (
+        f"After {TV_STEP} steps from the worst start, the distance from stationarity is "
+        f"{distance(comparison.best_mixing.distance)} with these blocks and "
+        f"{distance(comparison.chain_mixing.distance)} without (total variation, from 0 to 1)."
+    )
+
+
 def _against_random(comparison: Comparison) -> str:
     best, random = comparison.best_mixing, comparison.random_mixing
     if _faster(best, random):
@@ -74,11 +75,16 @@ def _against_random(comparison: Comparison) -> str:
         outcome = "mixes about as fast, so the gain owes little to the choice of blocks"
     else:
         outcome = "does about the same"
-    ours, theirs = comparison.best.value, comparison.random.value
     text = (
         f"The best of 16 random partitions {outcome}: its relaxation time is "
-        f"{iterations(random.relaxation_time)}. Its objective {comparison.objective._symbol} is "
-        f"{theirs:.6g}, against {ours:.6g} here (lower is better)."
+        f"{iterations(random.relaxation_time)}."
+    )
+    if isinstance(comparison.objective, Relaxation):
+        return text
+    ours, theirs = comparison.best.value, comparison.random.value
+    text += (
+        f" Its objective {comparison.objective._symbol} is {theirs:.6g}, against {ours:.6g} here "
+        "(lower is better)."
     )
     if _faster(random, best) and ours < theirs:
         text += " A lower objective does not always mean faster mixing."
@@ -89,7 +95,7 @@ def _optimality(comparison: Comparison) -> str:
     best, bound = comparison.best, comparison.lower_bound
     rivals = f"partition into {len(best.masses)} blocks{' within the band' if best.band else ''}"
     symbol = comparison.objective._symbol
-    if best.value - bound <= _ROUND_OFF * max(best.value, 1):
+    if best.value - bound <= _ROUND_OFF * max(bound, 1):
         return (
             f"These blocks are proven optimal, up to round-off: no {rivals} has a lower {symbol}."
         )
@@ -97,7 +103,10 @@ def _optimality(comparison: Comparison) -> str:
         return (
             f"The proven lower bound on {symbol} is about 0, so a much better partition may exist."
         )
-    return (
-        f"It is proven that no {rivals} has {symbol} below {rounded_down(bound, 6)}, so "
-        f"these blocks are at most {rounded_up(best.value - bound, 3)} above the optimum."
-    )
+    claim = f"It is proven that no {rivals} has {symbol} below {rounded_down(bound, 6)}"
+    if isinstance(comparison.objective, Relaxation) and bound <= 1 + _ROUND_OFF:
+        claim = "No relaxation time is below 1"
+    if math.isinf(best.value):
+        return f"{claim}."
+    excess = rounded_up(best.value - bound, 3)
+    return f"{claim}, so these blocks are at most {excess} above the optimum."

@@ -10,13 +10,14 @@ import numpy as np
 
 from blockmix._partition.packing import FOUND, pack
 from blockmix._runtime.arrays import Floats, Ints
-from blockmix._runtime.jit import compiled
+from blockmix._runtime.jit import compiled, inlined
 
 _ROUNDS = 6
 _NEGLIGIBLE = 1e-3  # This much mass, in the lightest states, has no say in the offsets.
 _HEAVY, _MAX_HEAVY = 0.1, 8  # The states to branch on, as a share of an even block and in number.
 _CLOSE_ENOUGH = 5e-3  # As a share of what the worst assignment costs more than the best.
 _RETRIES = 300
+_FEW_BLOCKS = 6  # Up to here, pricing all blocks afresh is quicker than asking whether to.
 _FORCED = -1e300
 
 
@@ -116,24 +117,41 @@ def _balance(
     """Coordinate ascent on the dual: each offset is the smallest that brings its block inside."""
     n, k = costs.shape
     margins, shares = np.empty(n), np.empty(n)
+    # Knowing each state's two cheapest blocks makes a round cost n k, and not n k^2.
+    prices, blocks = np.empty((n, 2)), np.empty((n, 2), np.int16)
+    for x in range(n):
+        _two_cheapest(costs, offsets, x, prices, blocks)
     for _ in range(_ROUNDS):
         changed = False
         for i in range(k):
             # State x joins block i while offsets[i] is below its margin.
             natural = loads[i]
             for x in range(n):
-                rival = np.inf
-                for j in range(k):
-                    rival = min(rival, costs[x, j] + offsets[j] if j != i else np.inf)
+                rival = prices[x, np.uint8(blocks[x, 0] == i)]
                 margins[x], shares[x] = rival - costs[x, i], weights[x]
                 natural += weights[x] * (margins[x] > 0)
             offset = 0.0
             if not low <= natural <= high:
                 offset = _level(margins, shares, min(max(natural, low), high) - loads[i])
-            changed |= offset != offsets[i]
-            offsets[i] = offset
+            if offset != offsets[i]:
+                changed, offsets[i] = True, offset
+                for x in range(n):
+                    listed = (blocks[x, 0] == i) | (blocks[x, 1] == i)
+                    if (k <= _FEW_BLOCKS) | listed | (costs[x, i] + offset < prices[x, 1]):
+                        _two_cheapest(costs, offsets, x, prices, blocks)
         if not changed:
             return
+
+
+@inlined
+def _two_cheapest(costs: Floats, offsets: Floats, x: int, prices: Floats, blocks: Ints) -> None:
+    least, second, cheapest, runner_up = np.inf, np.inf, 0, 0
+    for i in range(len(offsets)):
+        price = costs[x, i] + offsets[i]
+        runner_up = cheapest if price < least else i if price < second else runner_up
+        cheapest = i if price < least else cheapest
+        least, second = min(least, price), min(second, max(least, price))
+    prices[x, 0], prices[x, 1], blocks[x, 0], blocks[x, 1] = least, second, cheapest, runner_up
 
 
 @compiled

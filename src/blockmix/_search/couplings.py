@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from blockmix._chain.chain import Chain
-from blockmix._partition.objectives import Objective
+from blockmix._partition.objectives import TraceObjective
 from blockmix._partition.operator import Indices, Operator, by_panel, inner, operator_of, rows_of
 from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats, Ints
@@ -25,7 +25,7 @@ _BASE_WORK, _WORK_PER_ENTRY = 2e8, 100
 _BASE_ENTRIES = 1e7
 
 
-def pruned_filter(chain: Chain, objective: Objective, typical: float) -> sparse.csr_array:
+def pruned_filter(chain: Chain, objective: TraceObjective, typical: float) -> sparse.csr_array:
     """The stand-in, with row y listing the states whose moves y's block affects.
 
     States heavier than `typical` get finer rows, and lighter ones coarser.
@@ -74,7 +74,7 @@ def pruned_filter(chain: Chain, objective: Objective, typical: float) -> sparse.
     return sparse.csr_array(matrix + sparse.diags_array(lacking))
 
 
-def apply_filter(operator: Operator, objective: Objective, block: Floats) -> Floats:
+def apply_filter(operator: Operator, objective: TraceObjective, block: Floats) -> Floats:
     """B @ block, accurately enough to steer by."""
     return by_panel(
         lambda panel: operator.step(objective._reduced(operator, panel, _TOLERANCE)), block

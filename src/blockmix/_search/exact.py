@@ -4,32 +4,37 @@ import numpy as np
 
 from blockmix._chain.chain import Chain
 from blockmix._partition.band import heaviest_states
+from blockmix._partition.objectives import Objective, TraceObjective
 from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.errors import InputError
 from blockmix._runtime.jit import compiled
 from blockmix._runtime.parallel import checkpoint
-from blockmix._search.problem import PartitionProblem
+from blockmix._search.problem import TraceProblem
 from blockmix._spectrum.dense import DENSE_STATES, filtered
 
 MAX_PARTITIONS = 200_000_000
+_MAX_FACTORING = 200_000_000_000  # `Relaxation` may spend k^3 operations on each partition.
 _WORK_PER_CALL = 50_000_000
 
 
-def check_enumerable(n: int, k: int) -> None:
+def check_enumerable(n: int, k: int, objective: Objective) -> None:
     """Refuse where the Stirling number S(n, k) is beyond the limit."""
+    limit = MAX_PARTITIONS
+    if not isinstance(objective, TraceObjective):
+        limit = min(limit, _MAX_FACTORING // k**3)
     counts = np.zeros(k + 1)
     counts[0] = 1
     for _ in range(min(n, DENSE_STATES)):
         counts = np.append(0, np.minimum(counts[:-1] + np.arange(1, k + 1) * counts[1:], 1e100))
-    if n > DENSE_STATES or counts[k] > MAX_PARTITIONS:
+    if n > DENSE_STATES or counts[k] > max(limit, 1):
         raise InputError(
-            f"{n:,} states have more than {MAX_PARTITIONS:,} partitions into {k} blocks, the "
+            f"{n:,} states have more than {limit:,} partitions into {k} blocks, the "
             "limit of the method 'exact'. Use 'auto', and tighten its bound."
         )
 
 
-def optimum(chain: Chain, problem: PartitionProblem) -> Ints:
+def optimum(chain: Chain, problem: TraceProblem) -> Ints:
     """The best allowed partition."""
     n, k = len(chain), problem.k
     # With heavy states first, a block that is too heavy shows itself early.

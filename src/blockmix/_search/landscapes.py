@@ -13,14 +13,14 @@ import numpy as np
 from scipy import sparse
 
 from blockmix._chain.chain import Chain
-from blockmix._partition.band import heaviest_states
+from blockmix._partition.band import heaviest_states, mass_scales
 from blockmix._partition.labels import block_masses
 from blockmix._partition.operator import PANEL, by_panel, operator_of, rows_of
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.parallel import checkpoint
 from blockmix._search import moves
 from blockmix._search.couplings import apply_filter, pruned_filter
-from blockmix._search.problem import PartitionProblem
+from blockmix._search.problem import TraceProblem
 from blockmix._spectrum.dense import DENSE_STATES, filtered, is_crowded
 
 _NOISE = moves.gumbel_noise()
@@ -42,8 +42,7 @@ class Stage(NamedTuple):
 class Landscape(ABC):
     """`slope` is a move's typical effect on the trace, per unit of mass moved.
 
-    Nine tenths of the mass is in states no heavier than `heavy`, and 98% in states no lighter than
-    `light`. Together they say which temperatures matter.
+    `heavy` and `light` are the chain's `mass_scales`.
     """
 
     slope: float
@@ -52,7 +51,7 @@ class Landscape(ABC):
 
     @abstractmethod
     def walk(
-        self, chain: Chain, problem: PartitionProblem, start: Ints, stages: Iterable[Stage]
+        self, chain: Chain, problem: TraceProblem, start: Ints, stages: Iterable[Stage]
     ) -> Ints:
         """The labels that `stages` of annealing lead to."""
 
@@ -64,13 +63,13 @@ class DenseLandscape(Landscape):
     matrix: Floats
 
     def walk(
-        self, chain: Chain, problem: PartitionProblem, start: Ints, stages: Iterable[Stage]
+        self, chain: Chain, problem: TraceProblem, start: Ints, stages: Iterable[Stage]
     ) -> Ints:
         order = heaviest_states(chain)
         root, labels = np.sqrt(chain.pi[order]), start[order].astype(np.int16)
         for schedule, _, seed in stages:
             checkpoint()
-            blocks = _unit_blocks(labels, root, problem.k)
+            blocks = unit_blocks(labels, root, problem.k)
             field = moves.dense_field(self.matrix, root, labels, problem.k)
             totals = _totals(blocks, blocks, field.T)
             state = (labels, field, totals, schedule)
@@ -87,7 +86,7 @@ class SparseLandscape(Landscape):
     """For B = S or S^2, whose field stays exact as states move."""
 
     def walk(
-        self, chain: Chain, problem: PartitionProblem, start: Ints, stages: Iterable[Stage]
+        self, chain: Chain, problem: TraceProblem, start: Ints, stages: Iterable[Stage]
     ) -> Ints:
         operator, labels = operator_of(chain), start.astype(np.int16)
         two_step = problem.objective._power == 2
@@ -97,7 +96,7 @@ class SparseLandscape(Landscape):
         for stage in stages:
             # A block that shrank a long way has used up the digits of its totals.
             if totals is None or np.any(totals[moves.MASS] < 100 * totals[moves.FLOOR]):
-                blocks = _unit_blocks(labels, operator.root, problem.k)
+                blocks = unit_blocks(labels, operator.root, problem.k)
                 field = by_panel(operator.step, blocks)
                 totals = _totals(blocks, field if two_step else blocks, field)
             _run_stage(chain, problem, model, (labels, field, totals), stage)
@@ -111,7 +110,7 @@ class PrunedLandscape(Landscape):
     pruned: sparse.csr_array
 
     def walk(
-        self, chain: Chain, problem: PartitionProblem, start: Ints, stages: Iterable[Stage]
+        self, chain: Chain, problem: TraceProblem, start: Ints, stages: Iterable[Stage]
     ) -> Ints:
         operator, labels = operator_of(chain), start.astype(np.int16)
         root, objective = operator.root, problem.objective
@@ -122,7 +121,7 @@ class PrunedLandscape(Landscape):
         model = (*rows_of(self.pruned), self.pruned.diagonal(), False, remainder)
         far = None
         for stage in stages:
-            blocks = _unit_blocks(labels, root, problem.k)
+            blocks = unit_blocks(labels, root, problem.k)
             masses, block_remainders = (
                 block_masses(w, labels, problem.k) for w in (chain.pi, remainder)
             )
@@ -140,7 +139,7 @@ class PrunedLandscape(Landscape):
 
 def _run_stage(
     chain: Chain,
-    problem: PartitionProblem,
+    problem: TraceProblem,
     model: tuple[Any, ...],
     state: tuple[Any, ...],
     stage: Stage,
@@ -156,11 +155,10 @@ def _run_stage(
         moves.sparse_sweeps(*arguments)
 
 
-def landscape_of(chain: Chain, problem: PartitionProblem) -> Landscape:
+def landscape_of(chain: Chain, problem: TraceProblem) -> Landscape:
     """Choose and build the landscape for a problem."""
     objective, order = problem.objective, heaviest_states(chain)
-    weights = chain.pi[order]
-    heavy, light = weights[np.searchsorted(np.cumsum(weights), [0.1, 0.98])]
+    weights, (heavy, light) = chain.pi[order], mass_scales(chain)
     if len(chain) <= (_ALWAYS_DENSE if objective._local else DENSE_STATES) or is_crowded(chain):
         matrix = np.ascontiguousarray(filtered(chain, objective)[np.ix_(order, order)])
         squares = ((matrix - np.diag(matrix.diagonal())) ** 2).sum(axis=1)
@@ -175,12 +173,12 @@ def landscape_of(chain: Chain, problem: PartitionProblem) -> Landscape:
     return PrunedLandscape(slope, heavy, light, pruned_filter(chain, objective, light))
 
 
-def _slope(problem: PartitionProblem, weights: Floats, squares: Floats) -> float:
+def _slope(problem: TraceProblem, weights: Floats, squares: Floats) -> float:
     spread = float(np.sqrt(np.sum(weights * squares)))
     return problem.k * max(spread, 1e-9 * problem.objective._peak)
 
 
-def _unit_blocks(labels: Ints, root: Floats, k: int) -> Floats:
+def unit_blocks(labels: Ints, root: Floats, k: int) -> Floats:
     """(n, k): the vectors sqrt(pi) 1_i."""
     blocks = np.zeros((len(labels), k))
     blocks[np.arange(len(labels)), labels] = root

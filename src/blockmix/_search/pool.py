@@ -4,12 +4,12 @@ import numpy as np
 
 from blockmix._chain.chain import Chain
 from blockmix._partition.band import heaviest_states
-from blockmix._partition.scoring import trace_of
+from blockmix._partition.scoring import cost_of
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.checks import require_memory
 from blockmix._runtime.parallel import Workers, seeds
 from blockmix._search.kmeans import banded_kmeans, kmeans
-from blockmix._search.problem import PartitionProblem, Scored, distinct
+from blockmix._search.problem import AnyProblem, Scored, distinct
 
 RANDOM_CANDIDATES = 16
 _TIE = 1e-13
@@ -18,7 +18,7 @@ _STATES_PER_TASK = 50_000  # Below this, handing out a task costs more than doin
 
 def rounding_pool(
     chain: Chain,
-    problem: PartitionProblem,
+    problem: AnyProblem,
     vectors: Floats,
     starts: int,
     rng: np.random.Generator,
@@ -31,28 +31,29 @@ def rounding_pool(
     tasks = _batches(chain, seeds(rng, starts))
     rounded = workers.map(_round, tasks, chain, problem, points, title="Rounding the embedding")
     found = [labels for batch in rounded for labels in batch]
-    return _rescore(chain, problem, found or [problem.fallback()], workers)
+    return rescore(chain, problem, found or [problem.fallback()], workers)
 
 
 def random_pool(
-    chain: Chain, problem: PartitionProblem, rng: np.random.Generator, workers: Workers
+    chain: Chain, problem: AnyProblem, rng: np.random.Generator, workers: Workers
 ) -> list[Scored]:
     """The paper's mass-matched baseline."""
     tasks = _batches(chain, seeds(rng, RANDOM_CANDIDATES))
     drawn = workers.map(_draw, tasks, chain, problem, title="Drawing random partitions")
-    return _rescore(chain, problem, [labels for batch in drawn for labels in batch], workers)
+    return rescore(chain, problem, [labels for batch in drawn for labels in batch], workers)
 
 
-def _rescore(
-    chain: Chain, problem: PartitionProblem, found: list[Ints], workers: Workers
-) -> list[Scored]:
+def rescore(chain: Chain, problem: AnyProblem, found: list[Ints], workers: Workers) -> list[Scored]:
+    """The distinct partitions among `found`, each with its cost."""
+    if not found:
+        return []
     pool = distinct(chain.pi, found)
-    traces = workers.map(_traces, _batches(chain, pool), chain, problem, title="Rescoring")
-    flat = np.concatenate(traces)
+    costs = workers.map(_costs, _batches(chain, pool), chain, problem, title="Rescoring")
+    flat = np.concatenate(costs)
     # Mirror images tie. Left to round-off, each objective would pick a different one of them.
     tied = flat <= flat.min() + _TIE * abs(flat.min())
     flat[tied] = flat[tied.argmax()]
-    return [Scored(float(trace), labels) for trace, labels in zip(flat, pool, strict=True)]
+    return [Scored(float(cost), labels) for cost, labels in zip(flat, pool, strict=True)]
 
 
 def _batches(chain: Chain, items: list[int] | list[Ints]) -> list[list[int] | list[Ints]]:
@@ -60,7 +61,7 @@ def _batches(chain: Chain, items: list[int] | list[Ints]) -> list[list[int] | li
     return [items[first : first + size] for first in range(0, len(items), size)]
 
 
-def _round(chain: Chain, problem: PartitionProblem, points: Floats, batch: list[int]) -> list[Ints]:
+def _round(chain: Chain, problem: AnyProblem, points: Floats, batch: list[int]) -> list[Ints]:
     order = heaviest_states(chain)
     weights, found = chain.pi[order], []
     for seed in batch:
@@ -75,9 +76,9 @@ def _round(chain: Chain, problem: PartitionProblem, points: Floats, batch: list[
     return [labels for labels in found if problem.allows(chain, labels)]
 
 
-def _draw(chain: Chain, problem: PartitionProblem, batch: list[int]) -> list[Ints]:
+def _draw(chain: Chain, problem: AnyProblem, batch: list[int]) -> list[Ints]:
     return [problem.at_random(chain, seed) for seed in batch]
 
 
-def _traces(chain: Chain, problem: PartitionProblem, batch: list[Ints]) -> list[float]:
-    return [trace_of(chain, problem.objective, labels) for labels in batch]
+def _costs(chain: Chain, problem: AnyProblem, batch: list[Ints]) -> list[float]:
+    return [cost_of(chain, problem.objective, labels) for labels in batch]

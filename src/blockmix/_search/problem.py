@@ -2,33 +2,37 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from blockmix._chain.chain import Chain
 from blockmix._partition.band import Band, heaviest_states
 from blockmix._partition.labels import block_masses, heaviest_first
-from blockmix._partition.objectives import Objective
+from blockmix._partition.objectives import Objective, TraceObjective
+from blockmix._partition.operator import operator_of
+from blockmix._partition.scoring import cost_of
 from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.parallel import seeds
 from blockmix._search.assignment import assign
 
 _NODES = 60
+_Objective = TypeVar("_Objective", bound=Objective, covariant=True)
 
 
 class Scored(NamedTuple):
-    """A partition with its exact Tr(Q f(P))."""
+    """A partition with its exact cost: Tr(Q f(P)), or the relaxation time."""
 
-    trace: float
+    cost: float
     labels: Ints
 
 
 @dataclass(frozen=True, eq=False)
-class PartitionProblem:
+class PartitionProblem(Generic[_Objective]):
     """The chain travels apart from this, so that each worker receives it only once."""
 
     k: int
-    objective: Objective
+    objective: _Objective
     band: Band | None
 
     @property
@@ -56,10 +60,38 @@ class PartitionProblem:
         labels = self.cheapest(chain, costs)
         return self.fallback() if labels is None else labels
 
+    def start(self, chain: Chain, singles: int, rng: np.random.Generator) -> Ints:
+        """A random partition to anneal from, in which `singles` blocks have one state each."""
+        if not singles:
+            return self.at_random(chain, seeds(rng, 1)[0])
+        operator = operator_of(chain)
+        two_step = isinstance(self.objective, TraceObjective) and self.objective._power == 2
+        # A block of one state costs about that state's chance of being back there.
+        diagonal = operator.returning if two_step else operator.holding
+        order = np.argsort(diagonal * (1 + 0.1 * rng.random(len(chain))))
+        labels = rng.integers(singles, self.k, len(chain)).astype(np.int16)
+        labels[order[: self.k]] = np.arange(self.k)
+        return labels
+
+    def nearest(self, chain: Chain, labels: Ints) -> Ints | None:
+        """An allowed partition that differs from `labels` on little mass, if one is found."""
+        if self.allows(chain, labels):
+            return labels
+        return self.cheapest(chain, 1.0 * (labels[:, None] != np.arange(self.k)))
+
+    def scored(self, chain: Chain, labels: Ints) -> Scored:
+        """Numbered as in the result, so that the cost is the reported one to the last bit."""
+        labels = heaviest_first(chain.pi, labels)
+        return Scored(cost_of(chain, self.objective, labels), labels)
+
     def fallback(self) -> Ints:
         """The partition that showed the band to be possible."""
         assert self.band is not None  # Without a band, no assignment fails.
         return self.band.witness
+
+
+AnyProblem: TypeAlias = PartitionProblem[Objective]
+TraceProblem: TypeAlias = PartitionProblem[TraceObjective]
 
 
 def distinct(pi: Floats, partitions: Iterable[Ints]) -> list[Ints]:
@@ -71,4 +103,4 @@ def distinct(pi: Floats, partitions: Iterable[Ints]) -> list[Ints]:
 
 def best_of(scored: Iterable[Scored]) -> Scored:
     """The first of the lowest."""
-    return min(scored, key=lambda item: item.trace)
+    return min(scored, key=lambda item: item.cost)

@@ -13,15 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from blockmix._chain.chain import Chain
-from blockmix._partition.labels import heaviest_first
 from blockmix._partition.levels import levels_of
 from blockmix._partition.objectives import ONE_STEP
-from blockmix._partition.operator import operator_of
-from blockmix._partition.scoring import trace_of
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.parallel import Workers, seeds
 from blockmix._search.landscapes import DenseLandscape, Landscape, Stage, landscape_of
-from blockmix._search.problem import PartitionProblem, Scored, best_of
+from blockmix._search.problem import Scored, TraceProblem, best_of
+from blockmix._search.ties import fastest_mixing
 from blockmix._spectrum.dense import DENSE_STATES
 
 # Temperatures are in units of the landscape's slope times a state's mass.
@@ -49,20 +47,21 @@ class _Run(NamedTuple):
 
 def refine(
     chain: Chain,
-    problem: PartitionProblem,
+    problem: TraceProblem,
     pool: list[Scored],
     rng: np.random.Generator,
     workers: Workers,
 ) -> Scored:
     """The best partition found, which is never worse than the best of `pool`.
 
-    With no pool, it is never worse than the partition that the same seed gives for F.
+    With no pool, it is never worse than the partition that the same seed gives for F. Among
+    those with about the same objective, it is the one that mixes fastest.
     """
-    found = sorted(pool, key=lambda item: item.trace)[:1]
+    found = sorted(pool, key=lambda item: item.cost)[:1]
     if not problem.objective._local or (problem.objective != ONE_STEP and not pool):
         # F's landscape is the smoothest, and its best partitions are often the best further ahead.
         for_f = refine(chain, dataclasses.replace(problem, objective=ONE_STEP), [], rng, workers)
-        found.append(_scored(chain, problem, for_f.labels))
+        found.append(problem.scored(chain, for_f.labels))
     landscape = landscape_of(chain, problem)
     fresh, again, sweeps = _effort(chain, problem, isinstance(landscape, DenseLandscape))
 
@@ -91,39 +90,27 @@ def refine(
         annealed += run_all(
             [found[-1].labels] * 2, (_REHEAT_TEMPERATURES[-1], _POLISH_TEMPERATURES[-1])
         )
-    rivals = sorted(annealed + _stripes(chain, problem), key=lambda item: item.trace)
+    rivals = sorted(annealed + _stripes(chain, problem), key=lambda item: item.cost)
     leaders = found + rivals[: max(again // 2, 1)]
     reheated = run_all(
         [leaders[i % len(leaders)].labels for i in range(again)], _REHEAT_TEMPERATURES
     )
     best = best_of(leaders + reheated)
-    if not again and any(best is run for run in annealed):
-        return best
-    # A start can win on its heavy states and still have the light ones wrong.
-    return best_of([best, *run_all([best.labels] * 2, _POLISH_TEMPERATURES, (_STRICT, 1.0))])
+    if again or not any(best is run for run in annealed):
+        # A start can win on its heavy states and still have the light ones wrong.
+        reheated += run_all([best.labels] * 2, _POLISH_TEMPERATURES, (_STRICT, 1.0))
+    ceiling = min((item.cost for item in found), default=np.inf)
+    return fastest_mixing(chain, problem.objective, found + pool + rivals + reheated, ceiling)
 
 
-def _stripes(chain: Chain, problem: PartitionProblem) -> list[Scored]:
+def _stripes(chain: Chain, problem: TraceProblem) -> list[Scored]:
     """Blocks that repeat along the graph. On a line, annealing leaves faults in such a pattern."""
     patterns = (levels_of(chain) // width % problem.k for width in _STRIPE_WIDTHS)
-    packed = (_nearest(chain, problem, labels.astype(np.int16)) for labels in patterns)
-    return [_scored(chain, problem, labels) for labels in packed if labels is not None]
+    packed = (problem.nearest(chain, labels.astype(np.int16)) for labels in patterns)
+    return [problem.scored(chain, labels) for labels in packed if labels is not None]
 
 
-def _nearest(chain: Chain, problem: PartitionProblem, labels: Ints) -> Ints | None:
-    """An allowed partition that differs from `labels` on little mass, if one is found."""
-    if problem.allows(chain, labels):
-        return labels
-    return problem.cheapest(chain, 1.0 - np.eye(problem.k)[labels])
-
-
-def _scored(chain: Chain, problem: PartitionProblem, labels: Ints) -> Scored:
-    # Numbered as in the result, so that the trace is the reported one to the last bit.
-    labels = heaviest_first(chain.pi, labels)
-    return Scored(trace_of(chain, problem.objective, labels), labels)
-
-
-def _effort(chain: Chain, problem: PartitionProblem, dense: bool) -> tuple[int, int, int]:
+def _effort(chain: Chain, problem: TraceProblem, dense: bool) -> tuple[int, int, int]:
     """The number of fresh runs, of reheated ones, and of sweeps in each."""
     n, k = len(chain), problem.k
     if dense:
@@ -135,13 +122,13 @@ def _effort(chain: Chain, problem: PartitionProblem, dense: bool) -> tuple[int, 
     return (6, 2, sweeps) if n <= 20_000 and chain.P.nnz <= 1e6 else (2, 0, sweeps)
 
 
-def _anneal(chain: Chain, problem: PartitionProblem, landscape: Landscape, run: _Run) -> Scored:
+def _anneal(chain: Chain, problem: TraceProblem, landscape: Landscape, run: _Run) -> Scored:
     rng = np.random.default_rng(run.seed)
-    start = _start(chain, problem, run.start, rng) if isinstance(run.start, int) else run.start
+    start = problem.start(chain, run.start, rng) if isinstance(run.start, int) else run.start
     labels = landscape.walk(chain, problem, start, _stages(chain, problem, landscape, run, rng))
     if not problem.allows(chain, labels):
         # Heavy states froze outside the band: repack, and settle again strictly inside it.
-        repacked = _nearest(chain, problem, labels)
+        repacked = problem.nearest(chain, labels)
         start = start if repacked is None else repacked
         strict = run._replace(
             temperature=_REHEAT_TEMPERATURES[-1], penalty=_STRICT, sweeps=run.sweeps // 2
@@ -149,24 +136,12 @@ def _anneal(chain: Chain, problem: PartitionProblem, landscape: Landscape, run: 
         labels = landscape.walk(
             chain, problem, start, _stages(chain, problem, landscape, strict, rng)
         )
-    return _scored(chain, problem, labels if problem.allows(chain, labels) else start)
-
-
-def _start(chain: Chain, problem: PartitionProblem, singles: int, rng: np.random.Generator) -> Ints:
-    if not singles:
-        return problem.at_random(chain, seeds(rng, 1)[0])
-    operator = operator_of(chain)
-    diagonal = operator.returning if problem.objective._power == 2 else operator.holding
-    # A block of one state costs about its diagonal entry of B.
-    order = np.argsort(diagonal * (1 + 0.1 * rng.random(len(chain))))
-    labels = rng.integers(singles, problem.k, len(chain)).astype(np.int16)
-    labels[order[: problem.k]] = np.arange(problem.k)
-    return labels
+    return problem.scored(chain, labels if problem.allows(chain, labels) else start)
 
 
 def _stages(
     chain: Chain,
-    problem: PartitionProblem,
+    problem: TraceProblem,
     landscape: Landscape,
     run: _Run,
     rng: np.random.Generator,

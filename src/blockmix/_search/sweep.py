@@ -1,16 +1,19 @@
 """Algorithm 1: the best two-block partition among the threshold cuts of one eigenfunction."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from blockmix._chain.chain import Chain
+from blockmix._partition.objectives import TraceObjective
 from blockmix._partition.operator import Indices, operator_of, rows_of
-from blockmix._partition.scoring import trace_of
+from blockmix._partition.scoring import cost_of
 from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.errors import InputError, warn
 from blockmix._runtime.jit import compiled
-from blockmix._search.problem import PartitionProblem, Scored, best_of
+from blockmix._search.problem import AnyProblem, Scored, best_of
 from blockmix._spectrum.cuts import cut_overlaps, either_side
 
 _TIE = 1e-9
@@ -18,31 +21,64 @@ _ROUND_OFF = 1e-13
 _WORK = 2e9  # Entries of P, times exact evaluations.
 
 
-def threshold_sweep(chain: Chain, problem: PartitionProblem, vector: Floats) -> list[Scored]:
+class _Cuts(NamedTuple):
+    """The states in order; for each cut, the mass on either side and whether it may be used."""
+
+    order: Ints
+    inside: Floats
+    outside: Floats
+    allowed: NDArray[np.bool_]
+
+
+def threshold_sweep(chain: Chain, problem: AnyProblem, vector: Floats) -> list[Scored]:
     """The best cut of vector / sqrt(pi), and the cut with the least rounding error.
 
-    One pass gives F or H for every cut. For the other objectives that pass gives lower bounds, and
-    cuts are scored in their order until none is left that could win.
+    One pass gives F, H or the relaxation time for every cut. For the other objectives that pass
+    gives lower bounds, and cuts are scored in their order until none is left that could win.
     """
     objective, operator = problem.objective, operator_of(chain)
-    order, inside, outside, allowed = _cuts(chain, problem, vector / operator.root)
+    cuts = _cuts(chain, problem, vector / operator.root)
+    if isinstance(objective, TraceObjective):
+        best = _least_trace(chain, objective, cuts)
+    else:
+        # With two blocks, Tr(Q P) is the lumped chain's only other eigenvalue.
+        moduli = np.where(cuts.allowed, np.abs(_cut_traces(chain, cuts, 1)), np.inf)
+        tied = np.flatnonzero(moduli <= moduli.min() + _ROUND_OFF)
+        labels = _cut(cuts.order, int(tied[_cut_traces(chain, cuts, 2)[tied].argmin()]))
+        best = Scored(cost_of(chain, objective, labels), labels)
+    # The sweep's guarantee comes from the cut that rounds the eigenfunction best.
+    overlaps = np.where(cuts.allowed, cut_overlaps(chain.pi, vector, cuts.order), -1)
+    closest = _cut(cuts.order, int(overlaps.argmax()))
+    if np.array_equal(closest, best.labels):
+        return [best]
+    return [best, Scored(cost_of(chain, objective, closest), closest)]
+
+
+def _cut_traces(chain: Chain, cuts: _Cuts, power: int) -> Floats:
+    """Tr(Q P^power) for every cut."""
+    operator, (order, inside, outside, _) = operator_of(chain), cuts
     rows = (*rows_of(operator.matrix), operator.root)
-    rising = _prefix_forms(*rows, order, objective._power)[:-1]
-    falling = _prefix_forms(*rows, order[::-1].copy(), objective._power)[-2::-1]
+    rising = _prefix_forms(*rows, order, power)[:-1]
+    falling = _prefix_forms(*rows, order[::-1].copy(), power)[-2::-1]
     # Working from the lighter side avoids a difference of nearly equal numbers.
     light, heavy = np.minimum(inside, outside), np.maximum(inside, outside)
-    local = (np.where(inside <= outside, rising, falling) / light - light) / heavy
+    return np.asarray((np.where(inside <= outside, rising, falling) / light - light) / heavy)
+
+
+def _least_trace(chain: Chain, objective: TraceObjective, cuts: _Cuts) -> Scored:
+    order, inside, outside, allowed = cuts
+    local = _cut_traces(chain, cuts, objective._power)
     # Jensen's inequality: the penalty of the mean is at most the mean penalty.
     lower = np.where(allowed, objective._penalty(np.minimum(local, 1)), np.inf)
     spread = np.sqrt(inside * outside)
     best, evaluations = Scored(np.inf, order), 0
     with progress.stage("Sweeping the cuts"):
-        while lower[cut := int(lower.argmin())] < best.trace - _ROUND_OFF * objective._peak:
-            if evaluations * operator.matrix.nnz > _WORK:
+        while lower[cut := int(lower.argmin())] < best.cost - _ROUND_OFF * objective._peak:
+            if evaluations * chain.P.nnz > _WORK:
                 warn(f"The sweep scored only the {evaluations:,} most promising cuts.")
                 break
             labels = _cut(order, cut)
-            trace = trace_of(chain, objective, labels)
+            trace = cost_of(chain, objective, labels)
             best, evaluations = best_of([best, Scored(trace, labels)]), evaluations + 1
             if not objective._local:
                 # Moving mass w changes the norm of f(P)^(1/2) 1_S by at most sqrt(f(1) w).
@@ -50,13 +86,7 @@ def threshold_sweep(chain: Chain, problem: PartitionProblem, vector: Floats) -> 
                 norms = np.sqrt(trace) * spread[cut] - np.sqrt(objective._peak * moved)
                 lower = np.maximum(lower, (np.maximum(norms, 0) / spread) ** 2)
             lower[cut] = np.inf
-    # The sweep's guarantee comes from the cut that rounds the eigenfunction best.
-    closest = _cut(
-        order, int(np.where(allowed, cut_overlaps(chain.pi, vector, order), -1).argmax())
-    )
-    if np.array_equal(closest, best.labels):
-        return [best]
-    return [best, Scored(trace_of(chain, objective, closest), closest)]
+    return best
 
 
 def _cut(order: Ints, last: int) -> Ints:
@@ -65,10 +95,7 @@ def _cut(order: Ints, last: int) -> Ints:
     return labels
 
 
-def _cuts(
-    chain: Chain, problem: PartitionProblem, values: Floats
-) -> tuple[Ints, Floats, Floats, NDArray[np.bool_]]:
-    """The states in order; for each cut, the mass on either side and whether it may be used."""
+def _cuts(chain: Chain, problem: AnyProblem, values: Floats) -> _Cuts:
     order = np.argsort(values, kind="stable")
     ranked = values[order]
     inside, outside = either_side(chain.pi[order])
@@ -81,7 +108,7 @@ def _cuts(
             f"No threshold cut of the bottom eigenfunction has masses from {low:.3g} to "
             f"{high:.3g}. Drop the band (mass=None, --unbalanced) or use the method 'auto'."
         )
-    return order, inside, outside, allowed
+    return _Cuts(order, inside, outside, allowed)
 
 
 @compiled

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from blockmix._chain.chain import Chain
 from blockmix._partition.labels import block_masses, check_labels
-from blockmix._partition.objectives import Objective
+from blockmix._partition.objectives import TraceObjective
 from blockmix._partition.operator import operator_of, per_chain
 from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats, Ints
@@ -80,7 +80,7 @@ def bottom_vectors(spectrum: Spectrum, count: int, power: int) -> Floats:
     return chosen
 
 
-def filtered(chain: Chain, objective: Objective) -> Floats:
+def filtered(chain: Chain, objective: TraceObjective) -> Floats:
     """f(S) without its constant mode, as a dense matrix."""
     values, vectors, _ = spectrum_of(chain)
     scaled = vectors * objective._penalty(values**objective._power)

@@ -13,7 +13,7 @@ _DECIMALS = 20
 
 
 def certificate(certificate: Certificate, *, ax: Axes | None = None) -> Axes:
-    """Plot a partition's value, its proven lower bound and the paper's relaxation L.
+    """Plot a partition's value, its proven lower bound and any relaxation L from the paper.
 
     The best possible value lies in the shaded interval.
 
@@ -41,16 +41,25 @@ def certificate(certificate: Certificate, *, ax: Axes | None = None) -> Axes:
 
 def draw_certificate(ax: Axes, found: Certificate, rivals: list[tuple[str, float, str]]) -> Axes:
     """Draw a certificate, and above it the (name, value, colour) of other partitions."""
-    rows = [
-        ("relaxation L" + ("\n(estimate)" if found.estimated else ""), found.relaxation, GREY),
-        ("proven lower bound", found.lower_bound, GREEN),
-        ("these blocks", found.value, BLUE),
-        *rivals,
-    ]
+    bounds = [("proven lower bound", found.lower_bound, GREEN)]
+    if found.relaxation is not None:
+        note = "\n(estimate)" if found.estimated else ""
+        bounds.insert(0, (f"relaxation L{note}", found.relaxation, GREY))
+    # A periodic kernel's relaxation time is infinite, and has no place on the axis.
+    reached = [row for row in (("these blocks", found.value, BLUE), *rivals) if np.isfinite(row[1])]
+    rows, count = bounds + reached, len(bounds)
     # Where every value is 0, round-off would otherwise be stretched across the whole axis.
     values = np.round([value for _, value, _ in rows], _DECIMALS)
-    ax.axvspan(values[1], values[2], color=PALE, label="the optimum lies here")
-    texts = [*map(rounded_down, values[:2]), *(f"{value:.6g}" for value in values[2:])]
+    if np.isfinite(found.value):
+        ax.axvspan(values[count - 1], values[count], color=PALE, label="the optimum lies here")
+        ax.legend(
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            frameon=False,
+            fontsize="small",
+            borderaxespad=0,
+        )
+    texts = [*map(rounded_down, values[:count]), *(f"{value:.6g}" for value in values[count:])]
     for height, (value, text, (_, _, colour)) in enumerate(zip(values, texts, rows, strict=True)):
         ax.plot([value], [height], "o", color=colour, markersize=8)
         ax.annotate(
@@ -61,7 +70,4 @@ def draw_certificate(ax: Axes, found: Certificate, rivals: list[tuple[str, float
     ax.margins(x=0.16)
     ax.xaxis.set_major_locator(MaxNLocator(5))
     ax.grid(axis="y", alpha=0.25, linewidth=0.6)
-    ax.legend(
-        loc="lower right", bbox_to_anchor=(1, 1), frameon=False, fontsize="small", borderaxespad=0
-    )
     return ax

@@ -32,7 +32,7 @@ def spectrum(
     chain : Chain
     k : int
         The number of blocks.
-    objective : OneStep, Mixture, Horizon or Discounted
+    objective : Relaxation, OneStep, Mixture, Horizon or Discounted
     ax : matplotlib.axes.Axes, optional
 
     Examples

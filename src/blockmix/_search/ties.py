@@ -1,0 +1,72 @@
+"""Choosing among partitions that the objective can hardly tell apart."""
+
+import math
+
+import numpy as np
+
+from blockmix._chain.chain import Chain
+from blockmix._partition.labels import block_masses
+from blockmix._partition.lumping import lumped_time
+from blockmix._partition.objectives import ONE_STEP, Mixture, Objective
+from blockmix._partition.operator import operator_of
+from blockmix._partition.scoring import cost_of
+from blockmix._runtime.arrays import Floats, Ints
+from blockmix._search.problem import Scored, best_of
+from blockmix._spectrum.lanczos import spectral_ends
+
+EQUAL = 1e-9  # Figures this close, relatively, differ by round-off alone.
+_NEARLY_EQUAL = 5e-4
+_WORTHWHILE = 1.01  # For a speed-up of this ratio, a nearly equal objective will do.
+_LANCZOS_STEPS = 200
+_MIXTURE_ENTRIES = 1e6  # Beyond, timing the mixtures would cost more than the search did.
+
+
+def lowest_f(chain: Chain, found: list[Scored], also_below: float = 0.0) -> Scored:
+    """Of those with the least relaxation time, or one below `also_below`, the lowest in F."""
+    tied = _within(found, max(best_of(found).cost * (1 + EQUAL), also_below))
+    if len(tied) == 1:
+        return tied[0]
+    values = np.array([cost_of(chain, ONE_STEP, item.labels) for item in tied])
+    return tied[int(np.argmax(values <= values.min() * (1 + EQUAL)))]
+
+
+def fastest_mixing(
+    chain: Chain, objective: Objective, found: list[Scored], ceiling: float
+) -> Scored:
+    """Of those whose trace is about the least, and at most `ceiling`, the fastest to mix."""
+    best = best_of(found)
+    tied = _within(found, min(best.cost + _NEARLY_EQUAL * abs(best.cost), ceiling))
+    if len(tied) <= 1 or (isinstance(objective, Mixture) and chain.P.nnz > _MIXTURE_ENTRIES):
+        return best
+
+    def handicapped_time(item: Scored) -> float:
+        handicap = 1.0 if item.cost <= best.cost + EQUAL * abs(best.cost) else _WORTHWHILE
+        if isinstance(objective, Mixture):
+            return handicap * _mixture_time(chain, item.labels, objective.weight)
+        return handicap * lumped_time(chain, item.labels)
+
+    return min(tied, key=handicapped_time)
+
+
+def _within(found: list[Scored], limit: float) -> list[Scored]:
+    """The distinct ones that cost at most `limit`."""
+    return list({item.labels.tobytes(): item for item in found if item.cost <= limit}.values())
+
+
+def _mixture_time(chain: Chain, labels: Ints, weight: float) -> float:
+    """An estimate of the relaxation time of w P + (1 - w) G, good enough to rank by."""
+    operator, masses = operator_of(chain), block_masses(chain.pi, labels)
+
+    def product(vector: Floats) -> Floats:
+        means = block_masses(operator.root * vector, labels) / masses
+        averaged = operator.root * means[labels]
+        return np.asarray(weight * (operator.matrix @ vector) + (1 - weight) * averaged)
+
+    ends, _ = spectral_ends(
+        product,
+        operator.root,
+        _LANCZOS_STEPS,
+        lambda ends: ends.highest_error <= 1e-3 * (1 - ends.highest),
+    )
+    gap = 1 - max(ends.highest, -ends.lowest)
+    return 1 / gap if gap > 0 else math.inf
