@@ -29,10 +29,9 @@ def test_a_slow_or_steep_chain_is_estimated_accurately(count, up):
     np.testing.assert_allclose(Chain.from_counts(counts).pi, expected.pi, rtol=1e-8)
 
 
-def test_without_deeptime_the_message_says_what_to_install(monkeypatch):
+def test_counts_need_no_deeptime(monkeypatch):
     monkeypatch.setitem(sys.modules, "deeptime.markov.tools.estimation", None)
-    with pytest.raises(InputError, match=r"blockmix\[msm\]"):
-        Chain.from_counts([[1, 2], [3, 4]])
+    np.testing.assert_allclose(Chain.from_counts([[1, 3], [2, 2]]).pi, [0.4, 0.6])
 
 
 @given(st.lists(st.lists(st.integers(-1, 3), min_size=4), max_size=3), st.integers(1, 3))

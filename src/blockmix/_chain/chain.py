@@ -118,8 +118,6 @@ class Chain:
     ) -> Self:
         """The reversible chain that maximizes the likelihood prod P(x, y) ** C(x, y).
 
-        Needs deeptime, from the ``msm`` extra.
-
         Parameters
         ----------
         C : array, sparse array, DataFrame, or a deeptime count model

@@ -1,12 +1,11 @@
 """The reversible maximum-likelihood estimate from counted moves.
 
 With c(x) the row sums of the counts C and r = c / pi, the flow between x and y at the maximum is
-(C(x, y) + C(y, x)) / (r(x) + r(y)). deeptime finds pi by a fixed-point iteration, which is as
-slow as the chain itself: on a line of 1,000 states, a million iterations left masses 98% off.
-So it gets a short budget, and Newton's method finishes; the problem is convex in log r.
+(C(x, y) + C(y, x)) / (r(x) + r(y)). The problem is convex in log r, and Newton's method solves it.
+The usual fixed-point iteration is as slow as the chain itself: on a line of 1,000 states, a million
+iterations left masses 98% off. Nor does it pay as a start for Newton's method.
 """
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -21,8 +20,6 @@ from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError, warn
 
-_ENTRIES_VISITED = 5 * 10**7
-_MOST_ITERATIONS = 10**4
 _NEWTON_STEPS = 200
 _SETTLED = 1e-9
 
@@ -46,7 +43,7 @@ def estimated_chain(
     if counts.data.min() < 1e-300:
         raise InputError("The counts span over 300 decades. Remove the smallest ones.")
     with progress.stage("Estimating the chain"), np.errstate(all="ignore"):
-        logs = _finished(counts, _first_estimate(counts))
+        logs = _log_rates(counts)
     visits = row_sums(counts)
     log_pi = np.log(visits) - logs
     rates = visits / distribution(np.exp(log_pi - log_pi.max()), names)
@@ -55,36 +52,11 @@ def estimated_chain(
     return *walk_on(flows, names), names
 
 
-def _first_estimate(counts: Matrix) -> Floats:
-    """log r by deeptime's estimator."""
-    try:
-        from deeptime.markov.tools.estimation import transition_matrix
-    except ImportError as error:
-        raise InputError(
-            "Counts and trajectories need deeptime: install blockmix with its msm extra, "
-            "blockmix[msm], or run pip install deeptime."
-        ) from error
-    # It gives up on a state lighter than 1e-15. Newton's method can start from anywhere.
-    with suppress(RuntimeError, ValueError):
-        _, pi = transition_matrix(
-            counts,
-            reversible=True,
-            method="sparse",
-            return_statdist=True,
-            maxerr=1e-12,
-            maxiter=min(_MOST_ITERATIONS, 1 + _ENTRIES_VISITED // counts.nnz),
-            warn_not_converged=False,
-        )
-        logs: Floats = np.log(row_sums(counts) / pi)
-        if np.isfinite(logs).all():
-            return logs
-    return np.zeros(counts.shape[0])
-
-
-def _finished(counts: Matrix, logs: Floats) -> Floats:
-    """Minimize the sum of C(x, y) log(1 + r(y) / r(x)) over log r, starting from `logs`."""
+def _log_rates(counts: Matrix) -> Floats:
+    """The log r that minimizes the sum of C(x, y) log(1 + r(y) / r(x))."""
     moves = sparse.coo_array(sparse.triu(counts, 1) + sparse.tril(counts, -1))
-    (tails, heads), size = moves.coords, len(logs)
+    (tails, heads), size = moves.coords, counts.shape[0]
+    logs = np.zeros(size)
     for _ in range(_NEWTON_STEPS):
         gaps = logs[heads] - logs[tails]
         pulls = moves.data / (1 + np.exp(-gaps))
