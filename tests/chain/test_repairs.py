@@ -174,3 +174,24 @@ def test_a_diagonal_just_below_zero_is_round_off():
         np.testing.assert_allclose(Chain(P).P.toarray(), P.clip(0))
     with pytest.raises(InputError, match="negative"):
         Chain(P[::-1])
+
+
+@pytest.mark.parametrize("reversibilize", [False, True])
+@pytest.mark.parametrize("seed", range(5))
+def test_single_precision_that_was_worked_on_in_double(seed, reversibilize):
+    P, _ = reversible(6, np.random.default_rng(seed))
+    single = P.astype(np.float32).astype(np.float64)
+    with pytest.warns(InputWarning, match="rounding|not reversible"):
+        chain = Chain(0.7 * single + 0.3 * np.eye(6), reversibilize=reversibilize)
+    np.testing.assert_allclose(chain.P.toarray(), 0.7 * P + 0.3 * np.eye(6), rtol=1e-5)
+
+
+@pytest.mark.parametrize("corner", [0, 0.1])
+def test_rounding_is_not_blamed_for_a_dropped_state(corner):
+    flows = np.array([[3, 1, corner, 0], [1, 1, 1, 0], [corner, 1, 0.3, 1], [0, 0, 0, 1]])
+    with pytest.warns(InputWarning) as caught:
+        Chain((flows / flows.sum(axis=1)[:, None]).round(4), largest_component=True)
+    trimming, rounding = (str(warning.message) for warning in caught)
+    assert "Dropped 3" in trimming
+    assert "rescaled" in trimming
+    assert float(re.findall(r"more than (\S+)\.$", rounding)[0]) < 2e-4

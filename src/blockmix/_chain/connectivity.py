@@ -32,11 +32,15 @@ def connected_part(
             f"The chain is not irreducible: it has {count:,} components, and "
             f"{_culprits(matrix, names, inside)}. {remedy}"
         )
+    rows = matrix[kept]
+    part = canonical(rows[:, kept])
+    trimmed = np.count_nonzero(np.diff(part.indptr) < np.diff(rows.indptr))
+    rescaling = f" The rows that held such moves ({trimmed:,}) were rescaled." if trimmed else ""
     warn(
         f"Kept the largest of {count:,} components: {len(kept):,} of {len(names):,} states. "
-        f"Dropped {listed(names[~inside])}, with every move to them."
+        f"Dropped {listed(names[~inside])}, with every move to them.{rescaling}"
     )
-    return canonical(matrix[kept][:, kept]), names[kept], kept
+    return part, names[kept], kept
 
 
 def warn_if_periodic(P: Matrix) -> None:

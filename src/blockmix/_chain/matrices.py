@@ -48,6 +48,10 @@ def named_matrix(source: Any, states: Iterable[Any] | None) -> tuple[Matrix, Nam
     if count < 2:
         raise InputError(f"A chain needs at least 2 states, and this has {count}.")
     names = checked_names(own_names if states is None else states, count)
+    if sparse.issparse(values) and values.dtype not in (bool, np.float64):
+        # SciPy adds repeated entries before it converts them, and small integers would wrap around.
+        entries = values.tocoo()
+        values = sparse.coo_array((entries.data.astype(np.float64), entries.coords), values.shape)
     matrix = canonical(sparse.csr_array(values, dtype=np.float64, copy=True))
     if states is not None and own_names is not None:
         # The source's own names in another order ask for that order, not for new names.

@@ -9,7 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blockmix._chain.balance import TOLERANCE
 from blockmix._runtime.arrays import Floats
+
+OPEN = 0.998
+"""Shrinks each interval, as 0.015 cannot become 0.02 in one place and 0.01 in another."""
 
 # Someone who types 0.3 means 0.30, not anything from 0.25 to 0.35.
 _DECIMALS = range(2, 13)
@@ -19,6 +23,8 @@ _MOST_DECIMALS_THAT_HIDE = 8
 # Storage alone costs 6e-8; the rest allows for sums and quotients taken in single precision.
 _SINGLE_PRECISION = 2e-6
 _GLANCE = 256
+# In a table of hundredths, 0.4900 is how people say that the 0.49 is exact.
+_TYPED_DECIMALS, _TYPED_WIDTH = 2, 4
 
 
 @dataclass(frozen=True)
@@ -53,8 +59,10 @@ class Precision:
         return errors
 
 
-def precision_of(values: Floats, printed: int | None = None) -> Precision:
-    """The coarsest precision that all the positive `values` fit, or the decimals `printed`.
+def precision_of(values: Floats, printed: int | None = None, row_error: float = 0.0) -> Precision:
+    """The coarsest precision that all the positive `values` fit.
+
+    `printed` is how many decimals a text shows, and `row_error` how far rows are from summing to 1.
 
     >>> str(precision_of(np.array([0.5, 0.333, 0.167])))
     '3 decimals'
@@ -65,8 +73,10 @@ def precision_of(values: Floats, printed: int | None = None) -> Precision:
         decimals = _fewest_places(values, _DECIMALS)
         digits = _fewest_places(values / _decades(values), _DIGITS)
         single = bool(np.array_equal(values.astype(np.float32), values))
-    if decimals and printed and decimals < printed <= _DECIMALS[-1]:
+    if decimals == _TYPED_DECIMALS and printed and decimals < printed <= _TYPED_WIDTH:
         decimals, digits = printed, None
+    # Arithmetic in double precision hides a single-precision origin, except from the row sums.
+    single |= not digits and TOLERANCE < row_error <= _SINGLE_PRECISION
     # Single precision prints as seven to nine digits, of which the last mean nothing.
     return Precision(decimals, digits, single or (digits or 0) >= 7)
 

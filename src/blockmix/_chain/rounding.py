@@ -12,13 +12,11 @@ from scipy.sparse import csgraph, linalg
 from blockmix._chain.balance import distribution, tree_weights, walk_on
 from blockmix._chain.matrices import Matrix, canonical, entry_rows
 from blockmix._chain.names import Names
-from blockmix._chain.precision import Precision
+from blockmix._chain.precision import OPEN, Precision
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.jit import compiled
 
 _SMOOTHING_STEPS = 200
-# The intervals are open: 0.015 cannot have become 0.02 one way round a cycle and 0.01 the other.
-_OPEN = 0.998
 
 
 class RoundedMatrix:
@@ -33,7 +31,7 @@ class RoundedMatrix:
         seen = self._values > 0
         self._errors = np.full(len(seen), precision.hidden)
         self._errors[seen] = precision.errors(self._values[seen])
-        self._errors *= _OPEN
+        self._errors *= OPEN
         self._two_way = seen & seen[self._reverse] & (self._rows != self._columns)
         self._low = np.maximum(self._values - self._errors, 0)
         self._high = self._values + self._errors

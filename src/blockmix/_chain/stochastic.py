@@ -5,7 +5,7 @@ import numpy as np
 from blockmix._chain.balance import TOLERANCE
 from blockmix._chain.matrices import Matrix, entry_rows, require_non_negative, row_sums
 from blockmix._chain.names import Names, quoted
-from blockmix._chain.precision import precision_of
+from blockmix._chain.precision import OPEN, precision_of
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError, warn
 
@@ -58,10 +58,12 @@ def _unexplained(matrix: Matrix, sums: Floats, decimals: int | None = None) -> F
     gaps = np.where(sums > 0, np.abs(sums - 1), 0)
     if not (gaps > TOLERANCE).any():
         return np.zeros(len(sums))
-    precision = precision_of(matrix.data, decimals)
+    precision = precision_of(matrix.data, decimals, gaps.max())
     room = np.bincount(entry_rows(matrix), precision.errors(matrix.data), len(sums))
     room += (sums < 1) * precision.hidden * (len(sums) - np.diff(matrix.indptr))
-    return np.where(gaps > np.clip(room, TOLERANCE, _MOST_EXCUSED), gaps, 0)
+    # Trailing zeros suggest exact entries, so a tie is then no excuse.
+    share = OPEN if decimals and decimals > (precision.decimals or decimals) else 1
+    return np.where(gaps > np.clip(share * room, TOLERANCE, _MOST_EXCUSED), gaps, 0)
 
 
 def _clear_cancellation(matrix: Matrix) -> None:

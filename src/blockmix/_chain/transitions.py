@@ -58,15 +58,15 @@ def reversible_chain(
         claimed is None or _worst_misfit(claimed, distribution(tree.scaled(), names)) is None
     )
     if not (fits or reversibilize):
-        precision = precision_of(matrix.data, decimals)
-        if precision and (repaired := _unrounded(matrix, precision, names, claimed)):
+        precision = precision_of(matrix.data, decimals, row_error)
+        if precision and (repaired := _unrounded(matrix, sums, precision, names, claimed)):
             return *repaired, names
         if not balanced:
             _refuse_irreversible(matrix, precision, names)
 
-    sums = row_sums(matrix)
     if row_error > TOLERANCE:
-        _warn_of_rescaling(matrix, sums, row_error)
+        _warn_of_rescaling(_with_sums(matrix, sums), sums, row_error)
+    sums = row_sums(matrix)
     if balanced:
         found = distribution(tree.scaled(), names)
         if max(tree.imbalance, np.abs(sums - 1).max()) > ROUND_OFF:
@@ -80,7 +80,7 @@ def reversible_chain(
 
 
 def _unrounded(
-    printed: Matrix, precision: Precision, names: Names, claimed: Floats | None
+    printed: Matrix, sums: Floats, precision: Precision, names: Names, claimed: Floats | None
 ) -> tuple[Matrix, Floats] | None:
     """The reversible chain that `printed` was rounded from, if there can have been one."""
     from blockmix._chain.rounding import RoundedMatrix
@@ -97,9 +97,14 @@ def _unrounded(
     given = "" if claimed is None else " with the given pi"
     warn(
         f"The matrix is reversible{given} only to within its rounding ({precision}). It was made "
-        f"exactly reversible, with rows that sum to 1; {_change(printed, P)}."
+        f"exactly reversible, with rows that sum to 1; {_change(_with_sums(printed, sums), P)}."
     )
     return P, pi
+
+
+def _with_sums(matrix: Matrix, sums: Floats) -> Matrix:
+    """Rows at the `sums` they had before states were dropped, which is no fault of rounding."""
+    return canonical(sparse.diags_array(sums / row_sums(matrix)) @ matrix)
 
 
 def _warn_of_rescaling(matrix: Matrix, sums: Floats, row_error: float) -> None:
