@@ -141,3 +141,35 @@ def test_the_limit_applies_after_decompression(saved, monkeypatch, content):
     assert len(content) < 10**4
     with pytest.raises(InputError, match="larger than the limit"):
         read_chain(saved(content))
+
+
+def test_matlab_counts_cells_and_structs_down_the_columns(saved):
+    cells, structs = np.empty((2, 2), object), np.empty((2, 2), [("P", object)])
+    for (row, column), count in np.ndenumerate([[2, 4], [3, 5]]):
+        cells[row, column] = structs["P"][row, column] = np.full((count, count), 1 / count)
+    path = saved(written(savemat, {"C": cells, "S": structs}))
+    for place in range(1, 5):
+        assert len(read_chain(path, dataset=f"C{{{place}}}")) == place + 1
+        assert len(read_chain(path, dataset=f"S({place}).P")) == place + 1
+
+
+def test_runs_in_a_struct_array(saved):
+    structs = np.array([(run,) for run in RUNS], [("states", object)])
+    chain = read_chain(saved(written(savemat, {"runs": structs})))
+    np.testing.assert_array_equal(chain.pi, Chain.from_trajectories(RUNS).pi)
+
+
+@pytest.mark.parametrize("dtype", [np.int8, np.uint8, np.int64, np.float32])
+def test_repeated_entries_add_without_wrapping(saved, dtype):
+    large = dtype(2**24 if dtype is np.float32 else np.iinfo(dtype).max)
+    data, columns = np.array([large] * 6, dtype), [0, 0, 0, 1, 0, 1]
+    for matrix in (
+        sparse.coo_array((data, ([0, 0, 0, 0, 1, 1], columns))),
+        sparse.csr_array((data, columns, [0, 4, 6])),
+    ):
+        for chain in (
+            Chain.from_graph(matrix),
+            read_chain(saved(written(sparse.save_npz, matrix))),
+        ):
+            np.testing.assert_allclose(chain.P.toarray(), [[0.75, 0.25], [0.5, 0.5]])
+        assert matrix.nnz == 6

@@ -43,7 +43,6 @@ def test_the_same_chain(saved, text, states):
         (",0.5,1.5\n0.5,9,1\n1.5,2,8\n", "--header"),
         ("0,1\n9,1\n2,8\n", "--header"),
         (pd.DataFrame(RUNS.T).add_prefix("run").to_csv(index=False), "--column"),
-        ("\n".join(nx.generate_gml(nx.path_graph(5))), "GML"),
         ("\n".join(nx.generate_pajek(nx.path_graph(5))), "Pajek"),
         ("graph G {\na -- b;\nb -- c;\n}\n", "DOT"),
         ('{"nodes": []}', "JSON"),

@@ -234,3 +234,60 @@ def test_a_workbook(tmp_path):
     assert_is_P(read_chain(path, dataset="Moves"), NAMES)
     with pytest.raises(InputError, match=r"Line 5.*'=1-D5-E5' is not a finite number"):
         read_chain(path, dataset="Moves Copy")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "from,a,b,z\na,5,2,0\nb,2,6,1\n",
+        ",a,b\nnew,1,0\na,5,2\nb,2,6\n",
+        ",x,a,y,b,z,w\nb,1,2,1,6,1,0\na,0,5,0,2,0,3\n",
+        "row_0,0,1,2\n0,5,2,0\n1,2,6,1\n",
+        '"","1","2","3"\n"1",5,2,0\n"2",2,6,1\n',
+        "from,a,b,z,All\na,5,2,0,7\nb,2,6,1,9\nAll,7,8,1,16\n",
+        "from,b,c,z\na,1,0,0\nb,5,2,0\nc,2,6,1\n",
+    ],
+)
+def test_a_cross_table_with_states_on_one_side_only(saved, text):
+    with pytest.warns(InputWarning, match="Kept the largest|totals"):
+        chain = read_chain(saved(text), largest_component=True)
+    order = np.argsort(chain.states)
+    np.testing.assert_allclose(chain.P.toarray()[order][:, order], [[5 / 7, 2 / 7], [0.25, 0.75]])
+
+
+@pytest.mark.parametrize(("decimals", "shown"), [(4, 6), (3, 4), (2, 6), (5, 10)])
+def test_zeros_that_pad_a_rounded_matrix(saved, decimals, shown):
+    exact = np.array([[1, 1, 1], [1, 4, 2], [1, 2, 8]]) / [[3], [7], [11]]
+    text = pd.DataFrame(exact.round(decimals)).to_csv(float_format=f"%.{shown}f")
+    with pytest.warns(InputWarning, match="rounding"):
+        np.testing.assert_allclose(read_chain(saved(text)).P.toarray(), exact, atol=10**-decimals)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0.500000,0.490000\n0.300000,0.700000\n", "sums to 0.99"),
+        ("from,a,b,z\na,5,2,0\nb,2,6,1\n", "'z'.*--largest-component"),
+        *(
+            (f"{top}\n", "Line 1 is a header with no rows")
+            for top in ("source,target,weight", "from to", "state", ",a,b,c", "chain,step,state")
+        ),
+        *(
+            (top + beside(NAMES).replace("\n", end), "column 'Remarks'.*Remove the column")
+            for top, end in [
+                ("state,a,b,é,Remarks\n", ",checked\n"),
+                (",a,b,é,Remarks,By,On\n", ",fine,me,Monday\n"),
+            ]
+        ),
+        *(
+            (f"from,to,n\na,b,1\nb,a,2\nb,b,3\na,a,4\n{last}\n", "Line 6.*total of the rows")
+            for last in ("Total,,10", "TOTAL,10", "All,All,10", "Grand Total,,10", ",Sum:,10")
+        ),
+        ("1 2 5\n2 3 1\n3 1 2\n3 4 9\nGrand total 17\n", "Line 5.*total of the rows"),
+        (b"\x89HDF\r\n\x1a\n" + bytes(99), r"an HDF5 file \(read it with h5py"),
+        (bytes(512) + b"\x89HDF\r\n\x1a\n", "an HDF5 file"),
+    ],
+)
+def test_what_does_not_belong_is_named(saved, text, message):
+    with pytest.raises(InputError, match=message):
+        read_chain(saved(text))

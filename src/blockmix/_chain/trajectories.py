@@ -8,48 +8,21 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from blockmix._chain import arrow
 from blockmix._chain.matrices import Matrix, canonical, require_size
 from blockmix._chain.names import Names, name_array, quoted
 from blockmix._runtime.arrays import Ints
 from blockmix._runtime.errors import InputError, warn
-from blockmix._runtime.jit import compiled, inlined
 
 GAP = -1
-
-_MIXER = 0x61C8864680B583EB  # Odd, with well-spread bits; products wrap around.
 
 
 def ranked(values: Ints) -> tuple[Names, Ints]:
     """The distinct integers in order, and the position of each value among them."""
-    ordered = np.sort(values)
-    distinct = ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)]]
-    del ordered
-    return distinct, _look_up(distinct, values)
-
-
-@compiled
-def _look_up(distinct: Ints, values: Ints) -> Ints:
-    """By a hash table, which costs the same for any ids; `numpy.unique` takes far longer."""
-    bits = 2
-    while 1 << bits < 2 * len(distinct):
-        bits += 1
-    slots = np.full(1 << bits, -1, np.int32)
-    for place in range(len(distinct)):
-        slots[_slot(distinct[place], slots, distinct, bits)] = place
-    positions = np.empty(len(values), np.int32)
-    for at in range(len(values)):
-        positions[at] = slots[_slot(values[at], slots, distinct, bits)]
-    return positions
-
-
-@inlined
-def _slot(value: int, slots: Ints, distinct: Ints, bits: int) -> int:
-    """The slot that holds `value`, or the empty one where it belongs."""
-    mixed = value * _MIXER
-    slot = (((mixed ^ (mixed >> 32)) * _MIXER) >> (64 - bits)) & (len(slots) - 1)
-    while slots[slot] >= 0 and distinct[slots[slot]] != value:
-        slot = (slot + 1) & (len(slots) - 1)
-    return slot
+    # Hashing first takes a fraction of the time that `numpy.unique` needs to sort them all.
+    encoded = arrow.dictionary_encode(arrow.from_numpy(values))
+    distinct, ranks = np.unique(arrow.to_numpy(encoded.dictionary), return_inverse=True)
+    return distinct, ranks.astype(np.int32)[arrow.to_numpy(encoded.indices)]
 
 
 def transition_counts(runs: Any, lag: int) -> tuple[Matrix, Names]:
@@ -57,7 +30,7 @@ def transition_counts(runs: Any, lag: int) -> tuple[Matrix, Names]:
     arrays = _separate_runs(runs)
     steps = np.concatenate(arrays)
     if steps.dtype.kind == "i":
-        distinct, codes = ranked(steps.astype(np.int64, copy=False))
+        distinct, codes = ranked(steps)
         found = distinct.tolist()
     else:
         seen: dict[Any, int] = {}
@@ -71,12 +44,14 @@ def transition_counts(runs: Any, lag: int) -> tuple[Matrix, Names]:
     return count_pairs(found, codes, np.array([len(array) for array in arrays]), lag)
 
 
-def count_pairs(found: Sequence[Any], codes: Ints, lengths: Ints, lag: int) -> tuple[Matrix, Names]:
+def count_pairs(
+    found: Sequence[Any], codes: Ints, lengths: Ints, lag: int, gap: int | None = GAP
+) -> tuple[Matrix, Names]:
     """Count every pair of steps `lag` apart within a run, with no gap between them.
 
-    `codes` index `found`, where GAP and None mark gaps. They are runs of these `lengths`, joined.
+    `codes` index `found`, where `gap` and None mark gaps. They are runs of these `lengths`, joined.
     """
-    names = _sorted_states(found, len(codes))
+    names = _sorted_states(found, len(codes), gap)
     places = {name: place for place, name in enumerate(names.tolist())}
     steps = np.array([places.get(name, GAP) for name in found], np.int32)[codes]
     steps = np.insert(steps, np.cumsum(lengths), GAP)
@@ -95,12 +70,17 @@ def count_pairs(found: Sequence[Any], codes: Ints, lengths: Ints, lag: int) -> t
         )
     if names.tolist() == [0, 1] and GAP in found:
         _warn_of_a_third_state(codes == found.index(GAP))
-    gaps_so_far = np.cumsum(steps == GAP)
-    whole = (gaps_so_far[lag:] == gaps_so_far[:-lag]) & (steps[:-lag] != GAP)
-    ends = steps[:-lag][whole], steps[lag:][whole]
-    require_size(len(names), 0)
-    counts = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(len(names),) * 2)
-    return canonical(counts), names
+    tails, heads = steps[:-lag], steps[lag:]
+    whole = (tails != GAP) & (heads != GAP)
+    if lag > 1:
+        gaps_so_far = np.cumsum(steps == GAP)
+        whole &= gaps_so_far[lag:] == gaps_so_far[:-lag]
+    ends, count = (tails[whole], heads[whole]), len(names)
+    require_size(count, 0)
+    if count**2 <= len(steps):  # A full table is then the quicker way.
+        table = np.bincount(np.ravel_multi_index(ends, (count, count)), minlength=count**2)
+        return canonical(sparse.csr_array(table.reshape(count, count), dtype=np.float64)), names
+    return canonical(sparse.coo_array((np.ones(len(ends[0])), ends), (count, count))), names
 
 
 def _warn_of_a_third_state(is_gap: NDArray[np.bool_]) -> None:
@@ -112,13 +92,13 @@ def _warn_of_a_third_state(is_gap: NDArray[np.bool_]) -> None:
         )
 
 
-def _sorted_states(found: Sequence[Any], steps: int) -> Names:
-    states = [name for name in dict.fromkeys(found) if name is not None and name != GAP]
+def _sorted_states(found: Sequence[Any], steps: int, gap: int | None) -> Names:
+    states = [name for name in dict.fromkeys(found) if name is not None and name != gap]
     try:
         states.sort()
     except TypeError:
         states.sort(key=str)
-    if states and type(states[0]) is int and states[0] < GAP and GAP in found:
+    if gap == GAP and GAP in found and states and type(states[0]) is int and states[0] < GAP:
         raise InputError(
             f"{GAP} marks a gap, but beside state {states[0]} it may be a state too. Renumber the "
             "states from 0."

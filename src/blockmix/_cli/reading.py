@@ -31,7 +31,9 @@ _PARAMETERS = (
         "--reversibilize", is_flag=True, help="Use (P + P*)/2 if the chain is not reversible."
     ),
     click.option(
-        "--transpose", is_flag=True, help="Columns, not rows, hold the moves from a state."
+        "--transpose",
+        is_flag=True,
+        help="Columns hold the moves from a state; or runs lie the other way.",
     ),
     click.option(
         "--lag", type=int, default=1, metavar="N", help="Count a trajectory's moves N steps apart."
@@ -70,15 +72,8 @@ class Source:
         from blockmix._io.chains import read_and_tell
         from blockmix._io.contents import Hints
 
-        return read_and_tell(
-            self.paths,
-            Hints(**{field.name: getattr(self, field.name) for field in fields(Hints)}),
-            progress.note,
-            lazy=self.lazy,
-            largest_component=self.largest_component,
-            reversibilize=self.reversibilize,
-            lag=self.lag,
-        )
+        hints = Hints(**{field.name: getattr(self, field.name) for field in fields(Hints)})
+        return read_and_tell(self.paths, hints, progress.note)
 
 
 def chain_options(command: Command) -> Command:

@@ -2,7 +2,9 @@
 
 import io
 import math
+import re
 import zipfile
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,39 +13,62 @@ from scipy import sparse
 
 from blockmix._chain.matrices import named_matrix, require_size
 from blockmix._chain.names import Names, listed, quoted
+from blockmix._chain.trajectories import ranked
 from blockmix._io import kinds
 from blockmix._io.contents import Entries, Hints, Runs
-from blockmix._io.edges import array_edges
-from blockmix._io.matlab import is_mat, read_mat
+from blockmix._io.edges import edge_entries
+from blockmix._io.matlab import read_mat
 from blockmix._io.runs import array_runs
-from blockmix._io.source import damaged
+from blockmix._io.source import damaged, zip_members
 from blockmix._runtime.errors import InputError, warn
 
+_PICKLED = (
+    "The array holds pickled Python objects, which are never loaded because they can run code. "
+    "Save numbers with numpy.save, a sparse matrix with scipy.sparse.save_npz, or runs of "
+    "different lengths with numpy.savez(path, *runs)."
+)
 
-def is_array_file(data: bytes, members: list[str] | None) -> bool:
-    """Whether `data`, with these `members` if it is a zip archive, is for `read_arrays`."""
-    if members is not None:
-        return any(member.endswith(".npy") for member in members)
-    return data.startswith(npy.MAGIC_PREFIX) or is_mat(data)
 
-
-def read_arrays(data: bytes, hints: Hints) -> Entries | Runs:
-    """The matrix, edge list or trajectories in a binary file."""
+def read_arrays(data: bytes, hints: Hints) -> Entries | Runs | None:
+    """The matrix, edge list or trajectories in a .npy, .npz or .mat file; None for any other."""
     if data.startswith(npy.MAGIC_PREFIX):
         return _interpret(_npy(data), hints, "a NumPy array")
-    arrays, form = (read_mat(data), "MATLAB variable") if is_mat(data) else (_npz(data), "array")
-    if {"format", "shape", "data"} <= arrays.keys():
-        return _interpret(_sparse(arrays), hints, "a SciPy sparse matrix")
-    if hints.dataset is not None:
-        if hints.dataset not in arrays:
-            raise InputError(
-                f"There is no {form} {quoted(hints.dataset)}. There are {listed(list(arrays))}."
-            )
-        arrays = {hints.dataset: arrays[hints.dataset]}
-    arrays = {name: array for name, array in arrays.items() if math.prod(array.shape) > 1}
-    # numpy.savez(path, *runs) and a MATLAB cell array hold runs that have no names of their own.
-    unnamed = all(name.startswith("arr_") or name.endswith("}") for name in arrays)
-    if len(arrays) > 1 and unnamed and all(map(_is_vector, arrays.values())):
+    if data.startswith(b"MATLAB 5.0"):
+        return _choose(read_mat(data), hints, "MATLAB variable")
+    members = [name for name in zip_members(data) or () if name.endswith(".npy")]
+    if not members:
+        return None
+    with damaged(".npz file"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        arrays: dict[str, Any] = {
+            name[:-4]: _npy(archive.open(name).read(archive.getinfo(name).file_size))
+            for name in members
+        }
+        if any(array is None for array in arrays.values()):
+            # Pickled notes beside a matrix do no harm, since they are never loaded.
+            arrays = {name: array for name, array in arrays.items() if array is not None}
+            if not any(map(_is_square, arrays.values())):
+                raise InputError(_PICKLED)
+        if not {"format", "shape", "data"} <= arrays.keys():
+            matrix = None
+        else:
+            require_size(int(arrays["shape"].max()), arrays["data"].size)
+            matrix = sparse.load_npz(io.BytesIO(data))
+    if matrix is None:
+        return _choose(arrays, hints, "array")
+    return _interpret(matrix, hints, "a SciPy sparse matrix")
+
+
+def _choose(arrays: dict[str, Any], hints: Hints, form: str) -> Entries | Runs:
+    if hints.dataset is not None and hints.dataset not in arrays:
+        raise InputError(f"There is no {form} {quoted(hints.dataset)}, only {listed([*arrays])}.")
+    arrays = {
+        name: array
+        for name, array in arrays.items()
+        if math.prod(array.shape) > 1 and hints.dataset in (None, name)
+    }
+    # The runs of numpy.savez(path, *runs), a cell array or a struct array have numbers for names.
+    stems = {re.sub(r"^arr_\d+$|.*\}$|\(\d+\)", "", name) for name in arrays}
+    if len(arrays) > len(stems) == 1 and all(map(_is_vector, arrays.values())):
         return array_runs([array.ravel() for array in arrays.values()], f"{len(arrays)} arrays")
     fits = _is_vector if hints.kind == "trajectory" else _is_square
     candidates = [name for name, array in arrays.items() if fits(array)] or list(arrays)
@@ -63,95 +88,56 @@ def _is_vector(array: Any) -> bool:
 
 
 def _interpret(array: Any, hints: Hints, layout: str) -> Entries | Runs:
-    dense = not sparse.issparse(array)
+    if array is None:
+        raise InputError(_PICKLED)
     if hasattr(array, "indptr"):
-        _require_sound_indices(array)
-    if dense and array.ndim == 2 and hints.column is not None:
+        # SciPy's compiled routines trust these, and its own check skips a matrix that seems empty.
+        with damaged("sparse matrix"):
+            if (array.indptr[1:] < array.indptr[:-1]).any():
+                raise ValueError("its index pointers go backward")
+            array.check_format(full_check=True)
+    table = not sparse.issparse(array) and array.ndim == 2 and array.size
+    if table and hints.column is not None:
         number = int(hints.column) if hints.column.isdecimal() and len(hints.column) < 10 else 0
         if not 1 <= number <= array.shape[1]:
             raise InputError(f"--column must be a position from 1 to {array.shape[1]:,} here.")
         array = array[:, number - 1]
     if _is_vector(array):
         return array_runs([array.ravel()], layout)
-    if dense and array.ndim == 2 and array.size and array.dtype.kind in "biufUS":
-        rows, columns = array.shape
-        if hints.kind == "trajectory":
-            if rows > columns:
-                warn(
-                    f"The array was read as {columns:,} runs of {rows:,} steps, one in each "
-                    "column. If each row is a run, save them with numpy.savez(path, *runs); if "
-                    "only one column holds states, pick it with --column."
-                )
-            return array_runs(list(array if rows <= columns else array.T), layout)
-        if rows != columns and array.dtype.kind in "iuf" and np.isfinite(array).all():
-            edges = array.T if rows < columns and hints.kind is not None else array
-            ids = edges[:, :2].ravel()
-            if edges.shape[1] in (2, 3) and kinds.are_whole(ids) and np.abs(ids).max() < 2**63:
-                return array_edges(edges, hints.kind, f"an edge list in {layout}")
-            raise InputError(
-                f"The array is {rows:,} by {columns:,}, but a matrix must be square. If it holds "
-                "several runs, pass --kind trajectory."
+    if table and hints.kind == "trajectory":
+        tall = len(array) > array.shape[1]
+        if tall and not hints.transpose:
+            warn(
+                f"The array was read as {array.shape[1]:,} runs of {len(array):,} steps, one in "
+                "each column. If each row is a run, pass --transpose; if only one column holds "
+                "states, pick it with --column."
             )
+        runs, side = (array, "row") if tall == hints.transpose else (array.T, "column")
+        return replace(array_runs(list(runs), f"{layout}, a run in each {side}"), transposable=True)
+    if table and not _is_square(array) and array.dtype.kind in "iuf" and np.isfinite(array).all():
+        edges = array if len(array) < array.shape[1] and hints.kind is not None else array.T
+        ids = edges[:2].ravel()
+        if len(edges) > 3 or not kinds.are_whole(ids) or np.abs(ids).max() >= 2**63:
+            raise InputError(
+                f"The array is {len(array):,} by {array.shape[1]:,}, but a matrix must be square. "
+                "If it holds several runs, pass --kind trajectory."
+            )
+        (names, codes), layout = ranked(ids), f"an edge list in {layout}"
+        weights = edges[2].astype(np.float64) if len(edges) == 3 else None
+        return edge_entries(names, codes.reshape(2, -1), weights, None, hints, layout)
     return Entries(*named_matrix(array, None), layout)
 
 
-def _npy(data: bytes) -> Names:
-    """Unlike `numpy.load`, this allocates nothing on the word of the header."""
+def _npy(data: bytes) -> Names | None:
+    """None for pickles. Unlike `numpy.load`, this allocates nothing on the header's word."""
     file = io.BytesIO(data)
     with damaged(".npy file"):
         first_version = npy.read_magic(file) == (1, 0)
         read_header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
         shape, fortran_order, dtype = read_header(file)
         if dtype.hasobject:
-            raise InputError(
-                "The array holds pickled Python objects, which are never loaded because they can "
-                "run code. Save numbers with numpy.save, a sparse matrix with "
-                "scipy.sparse.save_npz, or runs of different lengths with numpy.savez(path, *runs)."
-            )
-        size, present = math.prod(shape), len(data) - file.tell()
-        if dtype.itemsize == 0 or min(shape, default=0) < 0 or size * dtype.itemsize > present:
-            raise InputError(
-                f"The header promises an array of shape {shape}, but only {present:,} bytes "
-                "follow. The file is truncated or damaged; copy it again."
-            )
-        flat = np.frombuffer(data, dtype, size, file.tell())
+            return None
+        if not 0 <= math.prod(shape) * dtype.itemsize <= len(data) - file.tell():
+            raise ValueError(f"its header promises an array of shape {shape}")
+        flat = np.frombuffer(data, dtype, math.prod(shape), file.tell())
         return flat.reshape(shape, order="F" if fortran_order else "C")
-
-
-def _npz(data: bytes) -> dict[str, Any]:
-    with damaged(".npz file"), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        arrays, refusal = {}, None
-        for member in archive.infolist():
-            if member.filename.endswith(".npy"):
-                with archive.open(member) as file:
-                    try:
-                        arrays[member.filename[:-4]] = _npy(file.read(member.file_size))
-                    except InputError as error:
-                        refusal = error
-    # Pickled notes beside a matrix do no harm, since they are never loaded.
-    if refusal and not ("pickled" in str(refusal) and any(map(_is_square, arrays.values()))):
-        raise refusal
-    return arrays
-
-
-def _sparse(parts: dict[str, Any]) -> Any:
-    """What `scipy.sparse.load_npz` builds, with the size checked first."""
-    with damaged("sparse matrix"):
-        shape = tuple(int(size) for size in parts["shape"])
-        require_size(max(shape), parts["data"].size)
-        form = str(parts["format"].astype(str))
-        if form == "coo":
-            ends = parts["coords"] if "coords" in parts else (parts["row"], parts["col"])
-            return sparse.coo_array((parts["data"], tuple(ends)), shape=shape)
-        if form == "dia":
-            return sparse.dia_array((parts["data"], parts["offsets"]), shape=shape)
-        build = {"csr": sparse.csr_array, "csc": sparse.csc_array, "bsr": sparse.bsr_array}[form]
-        return build((parts["data"], parts["indices"], parts["indptr"]), shape=shape)
-
-
-def _require_sound_indices(matrix: Any) -> None:
-    """SciPy's compiled routines trust them, and its own check skips a matrix that seems empty."""
-    with damaged("sparse matrix"):
-        if (matrix.indptr[1:] < matrix.indptr[:-1]).any():
-            raise ValueError("its index pointers go backward")
-        matrix.check_format(full_check=True)

@@ -1,6 +1,7 @@
 """The files that carry the user's state names out and back: blocks and draws."""
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,10 @@ import numpy as np
 from blockmix._chain.chain import Chain
 from blockmix._chain.names import Names, listed, quoted
 from blockmix._io import numerals
-from blockmix._io.cells import chunks
-from blockmix._io.identifiers import identify, tidy
+from blockmix._io.identifiers import factorize, identify, tidy
 from blockmix._io.output import atomic, require_disk
 from blockmix._io.source import PathLike, load, naming
-from blockmix._io.table import Table, find_table, read_cells, require_within_header
+from blockmix._io.table import Table, find_table, read_cells, within_header
 from blockmix._runtime import progress
 from blockmix._runtime.arrays import Ints
 from blockmix._runtime.errors import InputError, warn
@@ -31,7 +31,7 @@ def write_blocks(path: PathLike, chain: Chain, labels: Ints) -> None:
     """Write the block of each state as CSV, under the header ``state,block``."""
     with atomic(path) as file:
         file.write(b"state,block\n")
-        for part in chunks(len(chain)):
+        for part in _chunks(len(chain)):
             rows = zip(_as_cells(chain.states[part]), labels[part].tolist(), strict=True)
             file.write("".join(f"{name},{block}\n" for name, block in rows).encode())
 
@@ -54,7 +54,7 @@ def write_draws(path: PathLike, chain: Chain, draws: Ints) -> None:
             file.write(b"chain,step,state\n")
             names = np.array([f",{cell}\n" for cell in _as_cells(chain.states)], dtype=object)
         for number, run in enumerate(draws):
-            for part in chunks(len(run)):
+            for part in _chunks(len(run)):
                 some = run[part]
                 if as_array:
                     file.write(some.tobytes())
@@ -103,6 +103,11 @@ def read_blocks(path: PathLike, chain: Chain, *, encoding: str | None = None) ->
         return labels
 
 
+def _chunks(count: int) -> Iterator[slice]:
+    """Slices short enough to keep temporary text small and Ctrl-C prompt."""
+    return (slice(start, start + 2**16) for start in range(0, count, 2**16))
+
+
 def _as_cells(names: Names) -> list[Any]:
     return list(map(_as_cell, names)) if names.dtype == object else list(names.tolist())
 
@@ -122,8 +127,7 @@ def _columns(table: Table) -> tuple[Table, int, int]:
     for start in range(min(len(table), 5)):
         heads = [cell.casefold() for cell in table.row(start)]
         if any(head in heads for head in _STATE_HEADS) or any(h in heads for h in _BLOCK_HEADS):
-            body = table.rows(start).headed()
-            require_within_header(body)
+            body = within_header(table.rows(start).headed())
             heads = [name.casefold() for name in body.columns]
             state = next((heads.index(head) for head in _STATE_HEADS if head in heads), None)
             block = next((heads.index(head) for head in _BLOCK_HEADS if head in heads), None)
@@ -155,14 +159,15 @@ def _blocks(table: Table, column: int) -> Ints:
 
 def _positions(table: Table, column: int, states: Names) -> Ints:
     """The position in the chain of the state on each row."""
-    numbers = table.cells.integers(table.at(column)) if states.dtype != object else None
-    if numbers is not None:
+    names, codes = factorize(table, table.at(column), literal=True)
+    if object not in (names.dtype, states.dtype):
         order = np.argsort(states)
-        places = order[np.minimum(np.searchsorted(states[order], numbers), len(order) - 1)]
-        places[states[places] != numbers] = -1
+        places = order[np.minimum(np.searchsorted(states[order], names), len(order) - 1)]
+        places[states[places] != names] = -1
     else:
         known = _spellings(states)
-        places = np.array([_look_up(known, text) for text in table.text(column)])
+        places = np.array([_look_up(known, str(name)) for name in names.tolist()])
+    places = places[codes]
     if (places < 0).any():
         row = int(places.argmin())
         raise InputError(

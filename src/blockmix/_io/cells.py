@@ -1,122 +1,116 @@
-"""Text split into cells: which delimiter it uses, and each cell's text, number and line."""
+"""Text as cells, which Arrow holds, trims and converts to numbers.
+
+Its CSV reader, like pandas's, wants rows of one length, which titles, comments and runs are not.
+"""
 
 import functools
 import re
-from collections import Counter
-from collections.abc import Iterator
-from typing import NoReturn
+from contextlib import suppress
 
 import numpy as np
+from numpy.typing import NDArray
 
+from blockmix._chain import arrow
 from blockmix._chain.names import quoted
 from blockmix._io import numerals
-from blockmix._io.scanning import (
-    BLANK,
-    OTHER,
-    PLAIN,
-    PLAIN_WIDTH,
-    WHOLE,
-    Bytes,
-    sort_cells,
-    split_cells,
-)
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.checks import require_memory
 from blockmix._runtime.errors import InputError
 
-ABSENT = -1
-"""The index of a blank cell, standing in for those that a short row lacks."""
-
-CHUNK = 2**16
-
-_DELIMITERS = "\t;|, "
-_SAMPLE = re.compile(rb"(?:[ \t]*+(?:[#%][^\n]*+)?\n)*+((?:[^\n]*+\n?){1,60})")
-_LEADING_ERROR = re.compile(
-    f"(\n *)({'|'.join(map(re.escape, numerals.SPREADSHEET_ERRORS))})".encode()
-)
 _CELLS_FOR_DECIMAL_MARK = 20_000
-_CELLS_PER_GLANCE = 40
-_BYTES_PER_CELL = 24
+_ERRORS = "|".join(map(re.escape, numerals.SPREADSHEET_ERRORS))
+# A lone # before a comma or semicolon heads a column of row numbers.
+_COMMENT = rf"\n *(?!{_ERRORS}|[#%][,;|])[#%][^\n]*".encode()
+_LATE_COMMENT = rb"#(?<=[ \t]#)(?!\S)[^\n]*"
 
 
 class Cells:
-    """The cells of UTF-8 text, numbered row after row. Row r is `bounds[r]` to `bounds[r + 1]`."""
+    """The cells of UTF-8 text. Line r, from 0, has those from `bounds[r]` to `bounds[r + 1]`.
+
+    A space as `delimiter` stands for any run of spaces and tabs. Comments count as blank lines.
+    The last cell is a blank on no line, and stands in for those that a short row lacks.
+    """
 
     def __init__(self, data: bytes, delimiter: str, point: str | None = None) -> None:
-        self.data, self.delimiter, self._chosen_point = data, delimiter, point
-        self._text = np.frombuffer(data, np.uint8)
-        nothing = np.zeros(0, np.uint32)
-        cells, rows = split_cells(self._text, ord(delimiter), nothing, nothing, nothing)
-        if cells > CHUNK:
-            require_memory(
-                _BYTES_PER_CELL * cells,
-                f"Reading {cells:,} cells",
-                "Use a sparse .npz or a larger machine.",
-            )
-        self.starts, self.ends = np.zeros(cells + 1, np.uint32), np.zeros(cells + 1, np.uint32)
-        self.bounds = np.zeros(rows + 1, np.uint32)
-        split_cells(self._text, ord(delimiter), self.starts[:-1], self.ends[:-1], self.bounds)
+        self.delimiter, self._chosen_point = delimiter, point
+        self.formulas: dict[int, str] = {}  # The cells of a workbook that were never calculated.
+        mark = delimiter.encode()
+        if len(data) > 2**26:
+            size = 4 * len(data) + 24 * (data.count(mark) + data.count(b"\n"))
+            require_memory(size, "Reading the text", "Use a sparse .npz or a larger machine.")
+        # Text has no zero bytes, so these can stand for what must not end a cell inside quotes.
+        self._codes = {"\n": "\0n", "\t": "\0t", delimiter: "\0d"} if b'"' in data else {}
+        data += b"\n" if data and not data.endswith(b"\n") else b""
+        self.data = _escaped(data, mark, self._codes) if self._codes else data
+        self._texts, self.bounds = _split(self.data, mark)
+        lengths = arrow.to_numpy(arrow.binary_length(self._texts))
+        self.filled = lengths > 0
+        if b'""' in data:
+            self.filled &= (lengths > 2) | ~arrow.to_numpy(arrow.starts_with(self._texts, '""'))
 
-    def __len__(self) -> int:
-        return len(self.starts) - 1
+    def row(self, line: int, start: int = 0, stop: int | None = None) -> list[str]:
+        """The text of one line's cells, or of a slice of them."""
+        texts = self._texts[self.bounds[line] : self.bounds[line + 1]][start:stop]
+        return list(self._unquoted(texts).to_pylist())
 
-    def texts(self, cells: Ints) -> list[str]:
-        """The text of `cells`, unquoted and trimmed."""
-        spans = zip(self.starts[cells].tolist(), self.ends[cells].tolist(), strict=True)
-        return [self.data[start:end].decode().replace('""', '"').strip() for start, end in spans]
+    def glance(self, cells: Ints) -> list[str]:
+        """The text of `cells`, to tell how they are laid out."""
+        return list(self._unquoted(arrow.take(self._texts, arrow.from_numpy(cells))).to_pylist())
 
-    def row(self, row: int, most: int | None = None) -> list[str]:
-        """The text of one row, or of its first `most` cells."""
-        return self.texts(np.arange(int(self.bounds[row]), int(self.bounds[row + 1]))[:most])
+    def filled_lines(self) -> Ints:
+        """The lines that have something in them."""
+        if self.filled[self.bounds[:-1]].all():
+            return np.arange(len(self.bounds) - 1)
+        return np.flatnonzero(np.logical_or.reduceat(self.filled, self.bounds))
 
     def line(self, cell: int) -> int:
-        """The line of the file on which `cell` starts."""
-        return self.data.count(b"\n", 0, int(self.starts[cell])) + 1
+        """The line of the file, from 1, on which `cell` starts."""
+        breaks = arrow.to_numpy(arrow.count_substring(self._texts[:cell], "\0n")).sum()
+        return int(np.searchsorted(self.bounds, cell, "right") + breaks)
 
-    def values(self, cells: Ints) -> tuple[Floats, Bytes]:
-        """The number in each cell (0 if blank, NaN if unreadable), and its form."""
-        values, forms = np.empty(len(cells)), np.empty(len(cells), np.uint8)
-        for part in chunks(len(cells)):
-            values[part], forms[part] = self._convert(cells[part])
-        return values, forms
-
-    def integers(self, cells: Ints) -> Ints | None:
-        """The cells as integers, if each is written exactly as Python would print it."""
-        numbers = np.empty(len(cells), np.int64)
-        for part in chunks(len(cells)):
-            forms, values, _ = self._sort(cells[part], None)
-            if (forms != WHOLE).any():
-                return None
-            numbers[part] = values
-        return numbers
-
-    def refuse_number(self, cell: int, place: str, remedy: str) -> NoReturn:
-        """Say why the cell at `place` gave no finite number."""
-        [text] = self.texts(np.array([cell]))
-        readings = numerals.readings(text)
-        if len(set(readings.values())) == 2:
+    def take(self, cells: Ints) -> arrow.Array:
+        """The text of `cells`, which are about to be used as numbers or names."""
+        for cell in cells[np.isin(cells, list(self.formulas))] if self.formulas else ():
             raise InputError(
-                f"{place}: {quoted(text)} is {readings['.']:g} with a decimal point and "
-                f"{readings[',']:g} with a decimal comma. Pass --decimal point or --decimal "
-                "comma, or save the numbers without thousands separators."
+                f"Line {self.line(cell):,}: {quoted(self.formulas[cell])} is not a finite number "
+                "or a name, but a formula that was never calculated. Open the workbook in a "
+                "spreadsheet program, recalculate it and save it."
             )
-        fault = f"{quoted(text)} is not a finite number" if text else "the cell is blank"
-        raise InputError(f"{place}: {fault}. {remedy}")
+        return self._unquoted(arrow.take(self._texts, arrow.from_numpy(cells)))
+
+    def values(self, cells: Ints) -> tuple[Floats, NDArray[np.bool_]]:
+        """The number in each cell, with NaN where there is none; and which cells are blank."""
+        values, filled = np.full(len(cells), np.nan), self.filled[cells]
+        texts = self.take(cells[filled])
+        if self.point == ".":
+            with suppress(ValueError):
+                values[filled] = arrow.to_numpy(arrow.cast(texts, "double"))
+                return values, ~filled
+        mark = f"[{self.point}]?" if self.point else ""
+        plain = arrow.match_substring_regex(texts, rf"^-?\d*{mark}\d+([eE][+-]?\d+)?$")
+        numbers = arrow.cast(
+            arrow.replace_substring(arrow.filter(texts, plain), ",", "."), "double"
+        )
+        others = arrow.dictionary_encode(arrow.filter(texts, arrow.invert(plain)))
+        known = [numerals.value(text, self.point) for text in others.dictionary.to_pylist()]
+        places, plain = np.flatnonzero(filled), arrow.to_numpy(plain)
+        values[places[plain]] = arrow.to_numpy(numbers)
+        values[places[~plain]] = np.array(known)[arrow.to_numpy(others.indices)]
+        return values, ~filled
 
     @functools.cached_property
     def point(self) -> str | None:
         """The decimal mark of the whole file, or None if its numbers do not settle it."""
-        if self._chosen_point:
-            return self._chosen_point
-        commas = b"," in self.data and (self.delimiter != "," or b'"' in self.data)
+        count = len(self._texts)
+        commas = (b"\0d" if self.delimiter == "," else b",") in self.data
         # Tabs may come from any spreadsheet; in a list, ids would pass for small counts.
-        sheet = self.delimiter == "\t" and len(self) > (len(self.bounds) - 2) ** 2
-        if not (commas or sheet or self.delimiter == ";"):
-            return "."
-        spread = np.linspace(0, len(self) - 1, min(len(self), _CELLS_FOR_DECIMAL_MARK))
-        texts = set(self.texts(spread.round().astype(np.int64)))
-        marks = numerals.decimal_marks(texts)
-        if marks:
+        sheet = self.delimiter == "\t" and count > (len(self.filled_lines()) - 1) ** 2
+        if self._chosen_point or not (commas or sheet or self.delimiter == ";"):
+            return self._chosen_point or "."
+        spread = np.linspace(0, count - 1, min(count, _CELLS_FOR_DECIMAL_MARK), dtype=np.int64)
+        texts = set(self.glance(spread))
+        readings = [numerals.readings(text) for text in texts if "," in text or "." in text]
+        if marks := {mark for values in readings if len(values) == 1 for mark in values}:
             return marks.pop() if len(marks) == 1 else None
         if any("," in text and numerals.is_number(text) for text in texts):
             # Semicolons are what spreadsheets use where the comma is the decimal mark.
@@ -125,86 +119,43 @@ class Cells:
         hundreds = any(len(text) == 3 and text.isdigit() for text in texts)
         return None if self.delimiter == ";" or (sheet and hundreds) else "."
 
-    def _sort(self, cells: Ints, point: str | None) -> tuple[Bytes, Floats, Bytes]:
-        # Made here: Numba turns Ctrl-C into a SystemError while it returns a tuple of arrays.
-        forms, values = np.zeros(len(cells), np.uint8), np.zeros(len(cells))
-        starts, ends = self.starts[cells], self.ends[cells]
-        return (
-            forms,
-            values,
-            sort_cells(self._text, starts, ends, ord(point or "\0"), forms, values),
+    def _unquoted(self, texts: arrow.Array) -> arrow.Array:
+        if not self._codes or not (opened := arrow.starts_with(texts, '"')).true_count:
+            return texts
+        enclosed = arrow.and_(opened, arrow.ends_with(texts, '"'))
+        texts = arrow.if_else(enclosed, arrow.utf8_slice_codeunits(texts, 1, -1), texts)
+        for character, code in (self._codes | {'"': '""'}).items():
+            texts = arrow.replace_substring(texts, code, character)
+        return arrow.utf8_trim_whitespace(texts)
+
+
+def _split(data: bytes, delimiter: bytes) -> tuple[arrow.Array, Ints]:
+    """The trimmed cells, and the first of each line."""
+    if b"#" in data or b"%" in data:
+        data = re.sub(_COMMENT, b"\n", b"\n" + data)[1:]
+        data = re.sub(_LATE_COMMENT, b"", data) if delimiter == b" " else data
+    text, padded = np.frombuffer(data, np.uint8), b" " in data or b"\t" in data
+    if delimiter == b" " and padded:
+        lines = np.r_[0, np.flatnonzero(text == ord("\n")) + 1, len(data)]
+        rows = arrow.ascii_split_whitespace(
+            arrow.ascii_trim_whitespace(arrow.from_numpy(lines, data))
         )
-
-    def _convert(self, cells: Ints) -> tuple[Floats, Bytes]:
-        forms, values, plain = self._sort(cells, self.point)
-        try:
-            with np.errstate(over="ignore"):
-                values[forms == PLAIN] = plain.view(f"S{PLAIN_WIDTH}")[:, 0].astype(np.float64)
-        except ValueError:
-            forms[forms == PLAIN] = OTHER
-        others = np.flatnonzero(forms == OTHER)
-        texts = self.texts(cells[others])
-        known = {text: numerals.value(text, self.point) if text else 0.0 for text in set(texts)}
-        values[others] = [known[text] for text in texts]
-        forms[others[[not text for text in texts]]] = BLANK
-        return values, forms
+        return rows.values, arrow.to_numpy(rows.offsets)[:-1]
+    # This takes a third of the time that Arrow's `split_pattern` does.
+    ends = np.flatnonzero((text == ord("\n")) | (text == ord(delimiter)))
+    bounds = np.r_[0, np.flatnonzero(text[ends] == ord("\n")) + 1]
+    data = data.translate(None, b"\n" + delimiter)
+    texts = arrow.from_numpy(np.r_[0, ends - np.arange(len(ends)), len(data)], data)
+    return arrow.utf8_trim_whitespace(texts) if padded or not data.isascii() else texts, bounds
 
 
-def chunks(count: int) -> Iterator[slice]:
-    """Slices short enough to keep temporary arrays small and Ctrl-C prompt."""
-    return (slice(start, start + CHUNK) for start in range(0, count, CHUNK))
-
-
-def split(data: bytes, point: str | None = None) -> Cells:
-    """Split text at the delimiter that gives its first rows the most regular shape."""
-    if b"```" in data[:100]:
-        data = re.sub(rb"(?m)^```\w*$", b"", data)  # Copied from a page with its code fence.
-    if b"#" in data:
-        data = _LEADING_ERROR.sub(rb'\1"\2"', b"\n" + data)[1:]  # A cell, and not a comment.
-    if declared := re.match(rb'"?sep=([\t;|, ])"?[ \t;,]*\n', data):
-        return Cells(b"\n" + data[declared.end() :], declared[1].decode(), point)
-    opening = _SAMPLE.match(data)
-    sample = opening[1] if opening else data
-    trials = [Cells(sample, mark) for mark in _DELIMITERS if mark == " " or mark.encode() in sample]
-    best = max(trials, key=_regularity)
-    if _regularity(best)[0] < 0.5:
-        return Cells(data, _single_column_delimiter(trials), point)
-    return Cells(data, best.delimiter, point)
-
-
-def _regularity(trial: Cells) -> tuple[float, bool]:
-    """The share of rows that are split at all, less flaws; then whether the cells look clean."""
-    rows = len(trial.bounds) - 1
-    # Titles and headers are irregular by nature, so the later rows decide.
-    body = range(rows // 2 if rows < 20 else 10, rows)
-    widths = np.diff(trial.bounds)[body.start :].tolist()
-    if not widths or max(widths) < 2:
-        return 0.0, False
-    glance = [trial.row(row, _CELLS_PER_GLANCE) for row in body]
-    split_share = sum(width > 1 for width in widths) / len(widths)
-    if trial.delimiter != " ":
-        cells = (cell for row in range(rows) for cell in trial.row(row, _CELLS_PER_GLANCE))
-        return split_share, not any(map(_holds_several_numbers, cells))
-    numeric = [any(map(numerals.is_number, row)) for row in glance]
-    regular = Counter(widths).most_common(1)[0][1] / len(widths)
-    if len(glance) > 3 and len({row[0] for row in glance}) == 1 and numerals.is_word(glance[0][0]):
-        return 0.0, False  # One column of names such as "state 1" and "state 2".
-    if all(numeric):
-        return split_share, True
-    return split_share * regular if regular > 0.9 else 0.0, True
-
-
-def _holds_several_numbers(cell: str) -> bool:
-    """As "5 0" does when "0,5 0,5" is split at its commas."""
-    words = cell.split(maxsplit=3)[:3]
-    return len(words) > 1 and not numerals.is_number(cell) and all(map(numerals.is_number, words))
-
-
-def _single_column_delimiter(trials: list[Cells]) -> str:
-    """Keep whole lines together, unless they are numbers or most of them hold a delimiter."""
-    spaced = trials[-1]
-    last = len(spaced.bounds) - 2
-    if last >= 0 and all(map(numerals.is_number, spaced.row(last, _CELLS_PER_GLANCE))):
-        widest = max(trials, key=lambda trial: _regularity(trial)[0])
-        return widest.delimiter if _regularity(widest)[0] else " "
-    return "\t"
+def _escaped(data: bytes, delimiter: bytes, codes: dict[str, str]) -> bytes:
+    """Rewrite the quoted cells that hold more than plain text, which are usually few."""
+    ends = rb"\n\t" + re.escape(delimiter)
+    opening = rb'"(?<![^ %b]")(?![^"%b]*+(?<! )"(?!"))' % (ends, ends)
+    table = str.maketrans(codes)
+    return re.sub(
+        opening + rb'(?:[^"]++|"")*+"(?= *(?:[%b]|\Z))' % ends,
+        lambda cell: cell[0].decode().translate(table).encode(),
+        data,
+    )

@@ -1,41 +1,35 @@
 """From a file of any supported format to a `Chain`."""
 
 import os
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-
-import numpy as np
+from typing import Any
 
 from blockmix._chain.chain import Chain
 from blockmix._chain.graphs import is_symmetric
 from blockmix._chain.matrices import divide_rows, row_sums
 from blockmix._io import kinds
-from blockmix._io.arrays import is_array_file, read_arrays
-from blockmix._io.cells import split
-from blockmix._io.contents import KINDS, Entries, Hints, Runs
+from blockmix._io.arrays import read_arrays
+from blockmix._io.contents import Entries, Hints, Runs
+from blockmix._io.dialects import split, without_notation
 from blockmix._io.grids import read_grid
 from blockmix._io.listings import read_listing
-from blockmix._io.market import has_banner, has_size_line, read_market
+from blockmix._io.market import banner_words, has_size_line, read_market
+from blockmix._io.networks import read_network
 from blockmix._io.runs import joined_counts
-from blockmix._io.source import PathLike, as_utf8, load, naming, zip_members
-from blockmix._io.table import decimal_mark, find_table, read_cells
+from blockmix._io.source import PathLike, decoded, load, naming, refusing, zip_members
+from blockmix._io.table import decimal_mark, find_table, whole_table
+from blockmix._io.workbook import read_sheet
 from blockmix._runtime import progress
 from blockmix._runtime.checks import one_of, real_number, whole_number
 from blockmix._runtime.errors import InputError, warn
 
-_KIND_WORDS = {
+_KINDS = {
     "transitions": "transition probabilities",
     "graph": "a graph",
     "counts": "counts",
     "trajectory": "a trajectory",
 }
-_ASSIGNMENT = re.compile(rb"\A\s*+[A-Za-z_]\w*+ *= *(?=[\n[]|np\.|array)")
-_BRACKETED_NUMBERS = re.compile(rb"\s*+(?:(?:np\.)?array\()?(\[[][0-9.,;eE+\s-]*+)\)?\s*+")
-_R_INDICES = re.compile(rb"\[,[0-9]+\]|\[[0-9]+,\]")
-_NETWORKX_TUPLES = re.compile(rb"\([^()\n]*\) \(")
-_NETWORKX_ATTRIBUTES = re.compile(rb"(?<=[ \t,])\{(?:'[^{}\n]*)?\}$", re.MULTILINE)
-_NETWORKX_WEIGHT = re.compile(rb"'weight': (?:np\.\w+\()?([^,})]+)")
 
 
 def read_chain(
@@ -55,9 +49,9 @@ def read_chain(
 ) -> Chain:
     """Read a transition matrix, a graph, counts or trajectories.
 
-    The format is recognized from the content: Matrix Market, .npy, .npz, .mat, .xlsx, or
-    delimited text, any of them in gzip. A file that can be read in two ways is refused, with
-    the option that settles it.
+    The format is recognized from the content: delimited text, .xlsx, Matrix Market, .npy, .npz,
+    .mat, GML, GraphML or JSON, any of them in gzip. A file that can be read in two ways is
+    refused, with the option that settles it.
 
     Parameters
     ----------
@@ -68,7 +62,7 @@ def read_chain(
     lazy, largest_component, reversibilize
         As for `Chain`. With `reversibilize`, a graph may be directed.
     transpose : bool
-        Each column, and not each row, holds the moves out of a state.
+        Each column, and not each row, holds the moves out of a state. Runs are read the other way.
     lag : int
         As for `Chain.from_trajectories`.
     column : str or int, optional
@@ -90,169 +84,96 @@ def read_chain(
     >>> dict(zip(chain.states, chain.pi.tolist()))
     {'Ada': 0.25, 'Bo': 0.25, 'Cy': 0.375, 'Di': 0.125}
     """
-    paths = (
-        list(path) if isinstance(path, Sequence) and not isinstance(path, str | bytes) else [path]
-    )
+    paths = path if isinstance(path, Sequence) and not isinstance(path, str | bytes) else [path]
     column = None if column is None else str(column)
-    return read_and_tell(
-        paths,
-        Hints(kind, column, header, dataset, decimal, encoding, transpose),
-        lambda account: None,
-        lazy=lazy,
-        largest_component=largest_component,
-        reversibilize=reversibilize,
-        lag=lag,
-    )
+    reading = (kind, column, header, dataset, decimal, encoding, transpose)
+    hints = Hints(*reading, lag, lazy, largest_component, reversibilize)
+    return read_and_tell(paths, hints, lambda account: None)
 
 
-def read_and_tell(
-    paths: Sequence[PathLike],
-    hints: Hints,
-    tell: Callable[[str], None],
-    *,
-    lazy: float,
-    largest_component: bool,
-    reversibilize: bool,
-    lag: int,
-) -> Chain:
+def read_and_tell(paths: Sequence[Any], hints: Hints, tell: Callable[[str], None]) -> Chain:
     """As `read_chain`. It calls `tell` with what the file was taken to be, before any check."""
     if hints.kind is not None:
-        one_of("kind", hints.kind, KINDS)
+        one_of("kind", hints.kind, _KINDS)
     if not paths:
         raise InputError("There is no file to read. Give at least one path.")
-    real_number("lazy", lazy, 0, 1, "[)")
-    whole_number("lag", lag, 1)
-    decimal_mark(hints.decimal)
-    contents = []
+    real_number("lazy", hints.lazy, 0, 1, "[)")
+    whole_number("lag", hints.lag, 1)
+    point, files = decimal_mark(hints.decimal), []
     for path in paths:
         with naming(path), progress.stage(f"Reading {path}"):
-            contents.append(_contents(path, hints))
-            _require_fitting_options(contents[-1], hints, len(paths), lag)
+            entries = _contents(path, hints, point)
+            _require_fitting_options(entries, hints, len(paths))
+            files += [entries] if isinstance(entries, Runs) else []
     title = str(paths[0]) if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"
     with naming(title):
-        entries = contents.pop(0)
         if isinstance(entries, Runs):
-            files = [entries, *(file for file in contents if isinstance(file, Runs))]
-            entries, kind = _counted(files, lag), "trajectory"
-        else:
-            if hints.transpose:
-                entries = replace(entries, matrix=entries.matrix.T.tocsr())
-            kind = hints.kind or entries.kind or kinds.kind_of(entries.matrix)
-        size = len(entries.names)
-        tell(f"Read {title} as {_KIND_WORDS[kind]} ({entries.layout}): {size:,} states.")
-        return _build(entries, kind, lazy, largest_component, reversibilize)
+            entries = joined_counts(files, hints.lag)
+        elif hints.transpose:
+            entries = replace(entries, matrix=entries.matrix.T.tocsr())
+        kind = hints.kind or entries.kind or kinds.kind_of(entries.matrix)
+        tell(f"Read {title} as {_KINDS[kind]} ({entries.layout}): {len(entries.names):,} states.")
+        return _build(entries, kind, hints)
 
 
-def _contents(path: PathLike, hints: Hints) -> Entries | Runs:
+def _contents(path: PathLike, hints: Hints, point: str | None) -> Entries | Runs:
     data = load(path)
-    members = zip_members(data)
-    if is_array_file(data, members):
-        return read_arrays(data, hints)
-    if members is None:
-        if hints.dataset is not None:
-            raise InputError("--dataset picks a sheet or an array, but this is text. Leave it out.")
-        data = _without_brackets(_without_networkx_braces(as_utf8(data, hints.encoding)))
-        cells = split(data, decimal_mark(hints.decimal))
+    if arrays := read_arrays(data, hints):
+        return arrays
+    if zip_members(data) is not None:
+        cells = read_sheet(data, hints.dataset, point)
+    elif hints.dataset is not None:
+        raise InputError("--dataset picks a sheet or an array, but this is text. Leave it out.")
+    elif network := read_network(data := decoded(data, hints.encoding), hints):
+        return network
     else:
-        cells = read_cells(data, None, hints.decimal, hints.dataset)
-    if has_banner(cells.data):
-        return read_market(cells)
+        cells = split(without_notation(refusing(data)), point)
+    if words := banner_words(cells.data):
+        return read_market(whole_table(cells), words)
     table = find_table(cells)
     listing = hints.kind == "trajectory" or hints.column is not None
-    if (
-        not listing
-        and hints.header is None
-        and has_size_line(table, ".mtx" in os.fspath(path)[-7:].lower())
-    ):
-        return read_market(cells)
+    listing |= table.row(0, 4) == ["chain", "step", "state"]
+    named_mtx = ".mtx" in os.fspath(path)[-7:].lower()
+    if not listing and hints.header is None and has_size_line(table, named_mtx):
+        return read_market(table, set())
     return (None if listing else read_grid(table, hints)) or read_listing(table, hints)
 
 
-def _without_brackets(text: bytes) -> bytes:
-    """Rows on lines of their own, from an array as JSON, Python, R or MATLAB prints it."""
-    if name := _ASSIGNMENT.match(text):
-        text = text[name.end() :]
-    if re.match(rb"\s*+\[,1\]", text):
-        return _R_INDICES.sub(b"", text)
-    array = _BRACKETED_NUMBERS.fullmatch(text)
-    if not array:
-        return text
-    return re.sub(rb"\]\s*,?|;", b"\n", array[1].replace(b"\n", b" ")).replace(b"[", b"")
-
-
-def _without_networkx_braces(text: bytes) -> bytes:
-    """NetworkX ends each edge with its attributes, as in ``a b {'weight': 2}``."""
-    if not text[-100:].rstrip().endswith(b"}"):
-        return text
-    default = b"1" if b"'weight'" in text else b""
-
-    def weight(attributes: re.Match[bytes]) -> bytes:
-        found = _NETWORKX_WEIGHT.search(attributes[0])
-        return found[1] if found else default
-
-    text = _NETWORKX_ATTRIBUTES.sub(weight, text)
-    # A lattice names its nodes (0, 1), and the comma must not pass for the delimiter.
-    return text.replace(b") ", b")\t") if _NETWORKX_TUPLES.match(text) else text
-
-
-def _require_fitting_options(content: Entries | Runs, hints: Hints, files: int, lag: int) -> None:
+def _require_fitting_options(content: Entries | Runs, hints: Hints, files: int) -> None:
     """An option that cannot apply is a sign that the file is not what the user thinks."""
     if isinstance(content, Runs):
-        if hints.transpose or hints.kind not in (None, "trajectory"):
-            flag = "--transpose" if hints.transpose else f"--kind {hints.kind}"
+        misfits = {
+            f"--kind {hints.kind}": hints.kind not in (None, "trajectory"),
+            "--transpose": hints.transpose and not content.transposable,
+        }
+        for flag in filter(misfits.get, misfits):
             raise InputError(f"This is a trajectory ({content.layout}), so {flag} does not apply.")
         return
-    for applies, what in (
-        (files > 1, "Reading several files"),
-        (lag != 1, "--lag"),
-        (hints.kind == "trajectory", "--kind trajectory"),
-    ):
-        if applies:
-            raise InputError(
-                f"{what} is for trajectories, and this was read as {content.layout}. If it is a "
-                "table of steps, pick its states with --column."
-            )
-
-
-def _counted(files: list[Runs], lag: int) -> Entries:
-    lengths = np.concatenate([file.lengths for file in files])
-    runs = "" if len(lengths) == 1 else f" in {len(lengths):,} runs"
-    counts, names = joined_counts(files, lag)
-    sizes = f"{lengths.sum():,} steps{runs}, {int(counts.sum()):,} moves at lag {lag}"
-    return Entries(counts, names, f"{files[0].layout}; {sizes}")
-
-
-def _build(
-    entries: Entries, kind: str, lazy: float, largest_component: bool, reversibilize: bool
-) -> Chain:
-    matrix, names, decimals = entries.matrix, entries.names, entries.decimals
-    if kind in ("counts", "trajectory"):
-        return Chain.from_counts(
-            matrix, states=names, lazy=lazy, largest_component=largest_component
+    misfits = {"Reading several files": files > 1, "--lag": hints.lag != 1}
+    misfits["--kind trajectory"] = hints.kind == "trajectory"
+    for what in filter(misfits.get, misfits):
+        raise InputError(
+            f"{what} is for trajectories, and this was read as {content.layout}. If it is a "
+            "table of steps, pick its states with --column."
         )
+
+
+def _build(entries: Entries, kind: str, hints: Hints) -> Chain:
+    matrix, names, decimals = entries.matrix, entries.names, entries.decimals
+    options: dict[str, Any] = {"lazy": hints.lazy, "largest_component": hints.largest_component}
+    if kind in ("counts", "trajectory"):
+        return Chain.from_counts(matrix, states=names, **options)
     if kind == "graph":
-        directed = reversibilize and not kinds.is_triangle(matrix) and not is_symmetric(matrix)
+        directed = hints.reversibilize and not (kinds.is_triangle(matrix) or is_symmetric(matrix))
         if not directed or matrix.data.min() < 0:
-            return Chain.from_graph(
-                kinds.undirected(matrix),
-                states=names,
-                lazy=lazy,
-                largest_component=largest_component,
-            )
+            return Chain.from_graph(kinds.undirected(matrix), states=names, **options)
         divide_rows(matrix, row_sums(matrix))
         decimals = None
-    elif kinds.look_like_percentages(matrix):
+    elif kinds.sums_are_near(matrix, 100) and matrix.data.min() > 0:
         warn(
             "The numbers sum to 100, so they were read as percentages. If they are counts, "
             "pass --kind counts."
         )
         matrix.data /= 100
         decimals = decimals and decimals + 2
-    return Chain._printed(
-        matrix,
-        names,
-        decimals,
-        reversibilize=reversibilize,
-        lazy=lazy,
-        largest_component=largest_component,
-    )
+    return Chain._printed(matrix, names, decimals, reversibilize=hints.reversibilize, **options)

@@ -6,12 +6,10 @@ from blockmix._chain.matrices import Matrix
 from blockmix._chain.names import Names
 from blockmix._runtime.arrays import Ints
 
-KINDS = ("transitions", "graph", "counts", "trajectory")
-
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user has said about the file. None leaves it to the evidence."""
+    """The options of `read_chain`. None leaves a question to the evidence in the file."""
 
     kind: str | None = None
     column: str | None = None
@@ -20,6 +18,10 @@ class Hints:
     decimal: str | None = None
     encoding: str | None = None
     transpose: bool = False
+    lag: int = 1
+    lazy: float = 0.0
+    largest_component: bool = False
+    reversibilize: bool = False
 
 
 @dataclass(frozen=True)
@@ -28,21 +30,18 @@ class Entries:
 
     matrix: Matrix
     names: Names
-    layout: str
-    """How the file was arranged, in the words that the user is told."""
-    kind: str | None = None
-    """What the layout itself settles the numbers to be."""
-    decimals: int | None = None
-    """How many decimals the numbers are written with, if they all have the same."""
+    layout: str  # How the file was arranged, in the words that the user is told.
+    kind: str | None = None  # What the layout itself settles the numbers to be.
+    decimals: int | None = None  # How many the numbers are written with, if all have the same.
 
 
 @dataclass(frozen=True)
 class Runs:
     """Observed runs, end to end."""
 
-    found: Names
-    """The distinct steps as the file has them, marks of gaps included."""
-    codes: Ints
-    """Each step's position in `found`."""
+    found: Names  # The distinct steps as the file has them, marks of gaps included.
+    codes: Ints  # Each step's position in `found`.
     lengths: Ints
     layout: str
+    literal: bool = False  # Whether every step is a state, even -1 or NA, as in our own draws.
+    transposable: bool = False

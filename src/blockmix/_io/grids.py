@@ -1,139 +1,139 @@
 """A matrix written out in full, with or without names along its top and side."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from blockmix._chain.graphs import is_symmetric
 from blockmix._chain.matrices import Matrix, canonical, matching_columns, require_size
-from blockmix._chain.names import checked_names, column_order
+from blockmix._chain.names import checked_names, column_order, listed, misplaced_name
 from blockmix._chain.totals import without_totals
 from blockmix._io import headings, kinds
-from blockmix._io.cells import CHUNK
 from blockmix._io.contents import Entries, Hints
-from blockmix._io.edges import may_be_edges
+from blockmix._io.edges import summed
 from blockmix._io.identifiers import as_names
-from blockmix._io.numerals import is_number, is_word, whole_name
-from blockmix._io.table import Table
+from blockmix._io.numerals import fixed_decimals, is_number, is_word, whole_name
+from blockmix._io.table import GLANCE, Table
 from blockmix._runtime.errors import InputError, warn
 
-_GLANCE = 50
-_ASK = "Pass --header if it does, or --no-header."
-
-
-@dataclass(frozen=True)
-class _Grid:
-    """The numbers of a matrix, below the names of its columns and beside those of its rows."""
-
-    body: Table
-    row_names: list[str] | None = None
+_CELLS_AT_ONCE = 2**18
 
 
 def read_grid(table: Table, hints: Hints) -> Entries | None:
     """The matrix in `table`, or None if the table is not laid out as one."""
-    if table.width < 2 or abs(len(table) - table.width) > 2:
+    crosstab = hints.header is not False and _is_crosstab(table)
+    if min(len(table), table.width) < 2 or (abs(len(table) - table.width) > 2 and not crosstab):
         return None
-    grid = _arrange(table, hints)
-    if grid is None:
-        return None
-    matrix = _numbers(grid.body)
-    if grid.row_names and not hints.transpose and _rows_are_targets(table):
-        warn(
-            "The headings suggest that each column holds the moves out of a state, but each row "
-            "was taken to. If they are right, pass --transpose."
-        )
-    columns, rows = grid.body.columns, grid.row_names or []
-    if columns and not all(columns):
-        raise InputError(f"Column {columns.index('') + 1} of the matrix has no name. Give it one.")
-    if rows and not all(rows):
-        raise InputError(f"Line {grid.body.line(rows.index('')):,} has no name. Give it one.")
-    matrix, rows, columns = without_totals(matrix, rows, columns)
-    if matrix.shape[0] != matrix.shape[1]:
-        raise InputError(
-            f"The matrix must be square, but it has {matrix.shape[0]:,} rows and "
-            f"{matrix.shape[1]:,} columns of numbers. Give each state a row and a column."
-        )
-    if rows and columns:
-        if rows in _numberings(len(rows)) and _is_worded(columns):
-            rows = columns  # pandas and R number the rows that they were given no names for.
-        elif not _is_generated(columns, rows):
-            order = matching_columns(as_names(rows).tolist(), as_names(columns).tolist())
-            matrix = canonical(matrix[:, order])
-    texts = rows or columns
-    names = checked_names(as_names(texts) if texts else None, matrix.shape[0])
-    sides = " and ".join(
-        side for side, has in (("row", grid.row_names), ("column", columns)) if has
-    )
-    layout = f"a matrix with {sides} names" if sides else "a matrix"
-    return Entries(matrix, names, layout, decimals=grid.body.decimals(range(len(names))[:_GLANCE]))
-
-
-def _rows_are_targets(table: Table) -> bool:
-    """Whether the corner reads "to/from", or pandas has put "from" above and "to" beside."""
-    corner, below = table.rows(0, 2).text(0)
-    return headings.means(corner, headings.TARGET + headings.SOURCE) or (
-        headings.means(below, headings.TARGET) and not any(table.row(1)[1:])
-    )
-
-
-def _arrange(table: Table, hints: Hints) -> _Grid | None:
-    top, side = table.row(0), table.text(0)
-    inner = [cell for row in range(1, min(len(table), _GLANCE)) for cell in table.row(row, 4)[1:2]]
+    top, side, inner = table.row(0), table.text(0), table.glance(1)[1:]
     if sum(map(is_word, inner)) > len(inner) / 2:
         return None  # Names in the second column: a list of edges.
     if hints.header is not False and _ends_are_named(top, side):
         return None
-    if (
-        len(table) > 2
-        and is_word(side[1])
-        and not any(table.row(1)[1:])
-        and len(table) > table.width
-    ):
-        # pandas may put the name of the index on a line of its own.
-        keep = np.arange(len(table)) != 1
-        table = replace(table, firsts=table.firsts[keep], lengths=table.lengths[keep])
-        del side[1]
-    has_header = _has_header(table, top, side) if hints.header is None else hints.header
-    body = table.headed() if has_header else table
-    side = side[has_header:]
-    unnamed_corner = has_header and not body.columns[0]
-    if has_header and _lacks_a_row(body, side):
-        return _Grid(body)
-    slip = body.width == len(body) and sum(map(is_word, side)) < 2
-    numbered = body.width == len(body) + 1 and side in _numberings(len(side))
-    if (
-        (_is_worded(side) and not slip)
-        or (has_header and (unnamed_corner or body.width > len(body)))
-        or (numbered and (len(body) > 2 or None in map(whole_name, body.text(1))))
-    ):
-        grid = _Grid(body.without_first_column(), side)
-    else:
-        grid = _Grid(body)
-    rows, columns = len(grid.body), grid.body.width
-    if rows != columns:
-        # Names on both sides make it a matrix, to be trimmed of totals or refused as not square.
-        named = grid.row_names and grid.body.columns
-        return grid if named and (columns > 3 or set(side) & set(grid.body.columns)) else None
-    small = rows < 4 and not grid.row_names and not has_header
-    return grid if rows > 1 and not (small and _is_edge_list(grid.body, hints)) else None
+    # The corner may read "to/from", or pandas may put "from" above and "to" on a line of its own.
+    backward = headings.means(top[0], headings.TARGET + headings.SOURCE)
+    spare = len(table) > max(2, table.width) or (crosstab and side[1] not in top[1:])
+    if spare and is_word(side[1]) and not any(table.row(1)[1:]):
+        table = replace(table, lines=np.delete(table.lines, 1))
+        backward |= headings.means(side.pop(1), headings.TARGET)
+    header = hints.header
+    if header is None:
+        header = (crosstab and len(table) != table.width) or _has_header(table, top, side)
+    body, side = (table.headed(), side[1:]) if header else (table, side)
+    # Under words that head them all, numbers are no names: the matrix lacks a row.
+    lacking = header and body.width == len(body) + 1 and all(map(is_word, body.columns))
+    lacking = lacking and all(map(is_number, side)) and not _is_numbering(side)
+    lacking = lacking and not _is_generated(body.columns[1:], side)
+    rows = side if not lacking and (_has_row_names(body, side) or (header and crosstab)) else []
+    body = body.without_first_column() if rows else body
+    if len(body) == body.width:
+        bare = len(body) < 4 and not rows and not header
+        if len(body) < 2 or (bare and _is_edge_list(body, hints)):
+            return None
+    elif not lacking and not (rows and header and (body.width > 3 or {*rows} & {*body.columns})):
+        return None
+    if backward and rows and not hints.transpose:
+        warn(
+            "The headings suggest that each column holds the moves out of a state, but each row "
+            "was taken to. If they are right, pass --transpose."
+        )
+    return _named_entries(body, rows, hints)
 
 
-def _lacks_a_row(body: Table, side: list[str]) -> bool:
-    """Whether the first column, which would make the rest square, holds no names after all."""
-    if body.width != len(body) + 1 or not all(map(is_word, body.columns)):
+def _named_entries(body: Table, rows: list[str], hints: Hints) -> Entries:
+    sides = " and ".join(["row"] * bool(rows) + ["column"] * bool(body.columns))
+    matrix, columns = _numbers(body), body.columns
+    if not all(columns):
+        raise InputError(f"Column {columns.index('') + 1} of the matrix has no name. Give it one.")
+    if not all(rows):
+        raise InputError(f"Line {body.line(rows.index('')):,} has no name. Give it one.")
+    matrix, rows, columns = without_totals(matrix, rows, columns)
+    height, width = matrix.shape
+    counted = kinds.are_whole(matrix.data) and column_order(rows, columns) is None
+    if height != width or (counted and hints.largest_component and misplaced_name(rows, columns)):
+        matrix, rows = _squared(matrix, rows, columns, hints)
+    elif _is_numbering(rows) and _is_worded(columns):
+        rows = columns  # pandas and R number the rows that they were given no names for.
+    elif rows and columns and not _is_generated(columns, rows):
+        order = matching_columns(as_names(rows).tolist(), as_names(columns).tolist())
+        matrix = canonical(matrix[:, order])
+    names = checked_names(as_names(rows or columns) if sides else None, matrix.shape[0])
+    shown = [cell for row in range(min(height, 30)) for cell in body.row(row, min(width, GLANCE))]
+    layout = f"a matrix with {sides} names" if sides else "a matrix"
+    return Entries(matrix, names, layout, decimals=fixed_decimals(shown))
+
+
+def _squared(
+    matrix: Matrix, rows: list[str], columns: list[str], hints: Hints
+) -> tuple[Matrix, list[str]]:
+    """A cross-table has no row for a state never left, and no column for one never entered."""
+    lonely = sorted(set(rows) ^ set(columns))
+    shared = not set(rows).isdisjoint(columns)
+    if not (lonely and shared and hints.largest_component):
+        cause = f" Only one side names {listed(lonely)}: to drop such states, pass "
+        raise InputError(
+            f"The matrix has {matrix.shape[0]:,} rows and {matrix.shape[1]:,} columns of numbers. "
+            "To make it square, give each state a row and a column, and remove anything else."
+            + f"{cause}--largest-component."
+            * bool(lonely and shared)
+        )
+    names = rows + [name for name in checked_names(columns, len(columns)) if name in lonely]
+    places, entries = {name: at for at, name in enumerate(names)}, matrix.tocoo()
+    ends = np.array([entries.row, np.array([places[name] for name in columns])[entries.col]])
+    return summed(np.array(names), ends, entries.data)[0], names
+
+
+def _is_crosstab(table: Table) -> bool:
+    """Whether the top and the side mostly name the same states, whatever their lengths."""
+    if len(table) < 3 or max(len(table), table.width) > 10 * min(len(table), table.width):
         return False
-    numbers = all(map(is_number, side)) and side not in _numberings(len(side))
-    return numbers and not _is_generated(body.columns[1:], side)
+    (corner, *top), side = table.row(0), table.text(0)[1:]
+    shared = set(top).intersection(side)
+    # pandas numbers the rows and columns of any table from 0.
+    indexed = headings.means(corner, headings.LABEL) and (bool(corner) or top[:1] == ["0"])
+    named = any(map(is_word, shared)) or not (indexed or is_number(corner))
+    distinct = len(set(side)) == len(side) and len(set(top)) == len(top)
+    return named and distinct and len(shared) > max(1, min(len(top), len(side)) / 2)
+
+
+def _has_row_names(body: Table, side: list[str]) -> bool:
+    slip = body.width == len(body) and sum(map(is_word, side)) < 2
+    numbered = body.width == len(body) + 1 and _is_numbering(side)
+    return (
+        (_is_worded(side) and not slip)
+        or (bool(body.columns) and (not body.columns[0] or body.width > len(body)))
+        or (numbered and (len(body) > 2 or None in map(whole_name, body.text(1))))
+    )
 
 
 def _ends_are_named(top: list[str], side: list[str]) -> bool:
     """Whether the first row heads a list of edges, and does not name the rows below it."""
-    ends = headings.edge_columns(top)
+    ends = headings.edge_columns(top[:GLANCE])
     named = ends is not None
-    if headings.column_meaning(top, "|".join(headings.AMOUNTS)) is not None:
+    if headings.columns_meaning(top[:GLANCE], headings.AMOUNT):
         named = named or (len(top) == 3 and headings.is_pair(top))
-    elif len(side) - 1 == len(top) > 2 and not _is_worded(side[1:]):
+    elif named and len(side) - 1 == len(top) > 2 and not _is_worded(side[1:]):
         # States such as start, middle and end may stand above a square of numbers.
         named = ends == (0, 1) and None not in map(whole_name, side[1:])
     return named and column_order(side[1:], top[1:]) is None
@@ -144,93 +144,76 @@ def _is_worded(cells: list[str]) -> bool:
     return sum(map(is_word, cells)) > (len(cells) > 2 and len(set(cells)) < len(cells))
 
 
-def _numberings(count: int) -> list[list[str]]:
-    return [[str(at) for at in range(first, first + count)] for first in (0, 1)]
+def _is_numbering(cells: list[str], lead: str = "") -> bool:
+    return any(cells == [f"{lead}{at + first}" for at in range(len(cells))] for first in (0, 1))
 
 
 def _is_generated(columns: list[str], rows: list[str]) -> bool:
     """Whether a program made the columns' names up: V1, V2, ..., or X7 for the row named 7."""
-    if column_order(rows, columns) is not None:
-        return False
-    made_up = [
-        [lead + name for name in names]
+    made_up = any(
+        columns == [lead + name for name in rows] or _is_numbering(columns, lead)
         for lead in ("", "V", "X")
-        for names in (rows, *_numberings(len(rows)))
-    ]
-    return columns in made_up and (is_word(columns[0]) or _is_worded(rows))
+    )
+    named = made_up and (is_word(columns[0]) or _is_worded(rows))
+    return named and column_order(rows, columns) is None
 
 
 def _has_header(table: Table, top: list[str], side: list[str]) -> bool:
     rows, width = len(table), table.width
-    cornered = is_word(top[0]) or not top[0] or len(top) < width
-    if _is_worded(top[1:]) and (rows > width or cornered):
+    if _is_worded(top[1:]) and (rows > width or is_word(top[0]) or not top[0] or len(top) < width):
         return True
     if rows == width and len(top) == width - 1 and table.cells.delimiter == " ":
         return column_order(side[1:], top) is not None or _is_worded(side[1:])
     if rows == width:
-        return _names_both_sides(table, top, side)
-    if rows == width + 1 and len(top) == width and len(set(top)) == width:
-        return is_word(top[0]) or _is_numeric_header(table, top)
-    return False
+        return len(top) > 2 and _names_both_sides(table, top[0], top[1:], side[1:])
+    distinct = rows == width + 1 and len(top) == len(set(top)) == width
+    return distinct and (is_word(top[0]) or _is_numeric_header(table, top, side))
 
 
-def _names_both_sides(table: Table, top: list[str], side: list[str]) -> bool:
+def _names_both_sides(table: Table, corner: str, top: list[str], side: list[str]) -> bool:
     """Whether the first row and column of a square of cells are names, though they are numbers."""
-    if len(top) < 3:
+    if is_number(corner) and corner != "0":
         return False
-    same_names = column_order(as_names(side[1:]).tolist(), as_names(top[1:]).tolist()) is not None
-    if same_names and not is_number(top[0]) and not all(map(is_number, filter(None, top[1:]))):
-        return True
-    if _is_worded(side[1:]) and not is_number(top[0]):
+    same = column_order(as_names(side).tolist(), as_names(top).tolist()) is not None
+    if corner != "0" and _is_worded(side) and not (same and any(map(is_word, top))):
         # Row names leave one column too few for a matrix, unless the first row is a header.
-        return len(set(side[1:])) == len(side) - 1 and all(top[1:])
-    if is_word(top[0]):
-        return same_names
-    if not same_names or not all(map(is_number, top[1:])) or top[0] not in ("", "0"):
-        return False
+        return len(set(side)) == len(side) and all(top)
+    if is_word(corner) or not same or not all(map(is_number, top)):
+        return (
+            same
+            and corner != "0"
+            and (is_word(corner) or not all(map(is_number, filter(None, top))))
+        )
     # Bins may be named by their centres, but a symmetric matrix also repeats its first row.
-    whole = None not in map(whole_name, top[1:])
-    if not whole and (top[0] or _holds_probabilities(table)):
+    whole = None not in map(whole_name, top)
+    if not whole and (corner or kinds.are_probabilities(_numbers(table))):
         return False
-    if _holds_probabilities(table.rows(1).without_first_column()):
+    if kinds.are_probabilities(_numbers(table.rows(1).without_first_column())):
         return True
-    numbered = top[1:] in _numberings(len(top) - 1)
-    if top[0] == "0" and not (numbered and len(top) > 3):
+    if corner and not (_is_numbering(top) and len(top) > 2):
         return False
-    blank_diagonal = all(
-        not any(table.row(at)[at : at + 1]) for at in range(1, min(len(top), _GLANCE))
-    )
-    if not whole and blank_diagonal:
-        return False
-    if whole and not top[0] and not blank_diagonal:
-        return True
+    hollow = not any(table.glance(at)[at] for at in range(1, min(table.width, GLANCE)))
+    if not corner and whole != hollow:
+        return whole
     raise InputError(
-        f"Line {table.line(0):,} may name the states, or be the first row of numbers. {_ASK}"
+        f"Line {table.line(0):,} may name the states, or be the first row of numbers. "
+        "Pass --header if it does, or --no-header."
     )
 
 
-def _holds_probabilities(body: Table) -> bool:
-    matrix = _numbers(body)
-    return not kinds.are_whole(matrix.data) and kinds.looks_like_probabilities(matrix)
-
-
-def _is_numeric_header(table: Table, top: list[str]) -> bool:
+def _is_numeric_header(table: Table, top: list[str], side: list[str]) -> bool:
     """Whether distinct numbers above a square of numbers name its columns."""
-    numbered = top in _numberings(len(top))
-    if not numbered and None in map(whole_name, top):
+    if None in map(whole_name, top) or any(map(is_word, side)):
         return False
-    if any(map(is_word, table.text(0))):
-        return False
-    if _holds_probabilities(table.rows(1)):
+    if kinds.are_probabilities(_numbers(table.rows(1))):
         return True
-    if not numbered:
+    if not _is_numbering(top) or len(top) > 3:
+        return _is_numbering(top)
+    # Three edges among ids that skip no number are far likelier than such small counts.
+    ids = np.unique(_numbers(table).toarray())
+    if len(top) == 2 and (top[0] == "1" or ids[-1] < len(ids)):
         return False
-    if len(top) == 2:
-        # Three edges among ids that skip no number are far likelier than such small counts.
-        ids = np.unique(_numbers(table).toarray())
-        if top[0] == "1" or ids[-1] < len(ids):
-            return False
-    elif len(top) > 3 or not may_be_edges(_numbers(table).toarray()):
+    if len(top) == 3 and not _may_be_edges(table):
         return True
     raise InputError(
         f"Line {table.line(0):,} may name the columns of a matrix, or be the first of "
@@ -241,43 +224,52 @@ def _is_numeric_header(table: Table, top: list[str]) -> bool:
 def _is_edge_list(body: Table, hints: Hints) -> bool:
     """Two or three edges are as long as they are wide, like a matrix."""
     matrix = _numbers(body)
-    if not may_be_edges(matrix.toarray()) or is_symmetric(matrix):
-        return False
-    if kinds.looks_like_probabilities(matrix) or hints.kind in ("counts", "transitions"):
+    stochastic = kinds.are_probabilities(matrix) or (matrix.sum(axis=1) == 1).all()
+    if stochastic or is_symmetric(matrix) or not _may_be_edges(body):
         return False
     if hints.kind is None:
         raise InputError(
             f"These {len(body)} rows may be a matrix of counts or a list of {len(body)} edges. "
             "Pass --kind counts or --kind graph."
         )
-    return True
+    return hints.kind == "graph"
+
+
+def _may_be_edges(table: Table) -> bool:
+    """Whether a few rows make sense as edges: connected, or with no id left out."""
+    array = _numbers(table).toarray()
+    if not kinds.are_whole(array[:, :2].ravel()) or (array[:, 2:] <= 0).any():
+        return False
+    names, codes = np.unique(array[:, :2].T, return_inverse=True)
+    graph, repeats = summed(names, codes.reshape(2, -1), None)
+    numbered = names[0] in (0, 1) and names[-1] - names[0] == len(names) - 1
+    return not repeats and (numbered or csgraph.connected_components(graph, directed=False)[0] == 1)
 
 
 def _numbers(body: Table) -> Matrix:
     """The body as a sparse matrix, converted a few rows at a time. Blanks are zeros."""
-    lengths = np.minimum(body.lengths, body.width).astype(np.int64)
-    short = np.flatnonzero(lengths < body.width)
-    triangle = np.array_equal(np.diff(lengths), np.ones(len(body) - 1))
+    short = np.flatnonzero(body.lengths < body.width)
+    triangle = (np.diff(body.lengths) == 1).all()
     if len(short) and not triangle and (body.cells.delimiter == " " or short[0] == len(body) - 1):
         raise InputError(
-            f"Line {body.line(int(short[0])):,} has {lengths[short[0]]:,} numbers where others "
-            f"have {body.width:,}. Complete it; is the file truncated?"
+            f"Line {body.line(short[0]):,} has {body.lengths[short[0]]:,} numbers where others "
+            f"have {body.width:,}. Complete it; is the file truncated? For a run on each line, "
+            "pass --kind trajectory."
         )
     require_size(len(body), 0)
-    parts, step = [], max(1, CHUNK // body.width)
-    for start in range(0, len(body), step):
-        some = lengths[start : start + step]
-        bounds = np.concatenate([[0], np.cumsum(some)])
-        columns = np.arange(bounds[-1]) - np.repeat(bounds[:-1], some)
-        cells = np.repeat(body.firsts[start : start + step], some) + columns
-        values, _ = body.cells.values(cells)
-        if not np.isfinite(values).all():
-            at = int(np.isfinite(values).argmin())
-            place = body.place(
-                start + int(np.searchsorted(bounds, at, "right")) - 1, int(columns[at])
+    parts, step = [], max(1, _CELLS_AT_ONCE // body.width)
+    for part in (body.rows(start, start + step) for start in range(0, len(body), step)):
+        rows, columns, cells = part.entries()
+        values, blank = body.cells.values(cells)
+        for at in np.flatnonzero(~(np.isfinite(values) | blank))[:1]:
+            remarks = len(body) < body.width and not any(map(is_number, body.glance(columns[at])))
+            remedy = "This column holds text, and is not a state. Remove the column."
+            part.refuse(
+                rows[at], columns[at], remedy if remarks else "Write 0, or nothing, for no move."
             )
-            body.cells.refuse_number(int(cells[at]), place, "Write 0, or nothing, for no move.")
+        values[blank] = 0
+        bounds = np.append(0, np.cumsum(part.lengths))
         parts.append(
-            canonical(sparse.csr_array((values, columns, bounds), (len(some), body.width)))
+            canonical(sparse.csr_array((values, columns, bounds), (len(part), body.width)))
         )
     return canonical(sparse.vstack(parts))

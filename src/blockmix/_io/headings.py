@@ -12,6 +12,7 @@ COUNT = r"n|counts?|freq|frequency|transitions|(n|num)(transitions|moves)"
 PROBABILITY = r"p|prob|probability|transitionprob(ability)?|percent|pct"
 WEIGHT = r"w|weights?|strength|conductance|similarity|value"
 AMOUNTS = (PROBABILITY, COUNT, WEIGHT)
+AMOUNT = "|".join(AMOUNTS)
 INDEX = r"|rownames?|rowid|row|index|idx|unnamed0|no"
 TIME = r"t|time[a-z]{0,5}|steps?|frames?|iter|iteration|draw|date|datetime|day|week|month|year|wave"
 RUN = (
@@ -19,6 +20,8 @@ RUN = (
     r"|sequence|seq|walker|episode|individual|animal|track)(id|no|number)?"
 )
 STATE = r"states?|status|dtraj|cluster|label|x"
+LABEL = f"{INDEX}|{TIME}|{RUN}"
+STEP = rf"({TIME}|visit|round|period)\d+|(19|20)\d\d"
 
 _LETTER_PAIRS = (("i", "j"), ("u", "v"), ("row", "col"), ("row", "column"))
 
@@ -32,17 +35,16 @@ def means(heading: str, meaning: str) -> bool:
     return re.fullmatch(meaning, _bare(heading)) is not None
 
 
-def column_meaning(headings: Sequence[str], meaning: str) -> int | None:
-    """The first column whose heading has that meaning."""
-    return next((at for at, heading in enumerate(headings) if means(heading, meaning)), None)
+def columns_meaning(headings: Sequence[str], meaning: str) -> list[int]:
+    """The columns whose headings have that meaning."""
+    return [at for at, heading in enumerate(headings) if means(heading, meaning)]
 
 
 def edge_columns(headings: Sequence[str]) -> tuple[int, int] | None:
     """The columns that hold the two ends of each edge, if the headings say so."""
-    source, target = column_meaning(headings, SOURCE), column_meaning(headings, TARGET)
-    if source is None:
-        source = column_meaning(headings, "state")
-    return None if source is None or target is None else (source, target)
+    targets = columns_meaning(headings, TARGET)
+    sources = targets and (columns_meaning(headings, SOURCE) or columns_meaning(headings, "state"))
+    return (sources[0], targets[0]) if sources else None
 
 
 def is_pair(headings: Sequence[str]) -> bool:

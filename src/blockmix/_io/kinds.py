@@ -5,7 +5,9 @@ import numpy as np
 from blockmix._chain.balance import TOLERANCE
 from blockmix._chain.graphs import is_symmetric
 from blockmix._chain.matrices import Matrix, canonical, entry_rows, row_sums
+from blockmix._chain.names import quoted
 from blockmix._chain.stochastic import rows_sum_to_one
+from blockmix._io import headings
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError, warn
 
@@ -15,13 +17,15 @@ _SUSPICIOUS = 0.15
 
 def kind_of(matrix: Matrix) -> str:
     """The kind that the numbers point to. What fits none is left for `Chain` to refuse."""
-    if matrix.nnz == 0 or matrix.data.min() < 0 or looks_like_probabilities(matrix):
+    whole = are_whole(matrix.data)
+    if matrix.nnz == 0 or matrix.data.min() < 0 or are_probabilities(matrix):
+        return "transitions"
+    if whole and (row_sums(matrix) == 1).all():
         return "transitions"
     if is_symmetric(matrix, TOLERANCE) or is_triangle(matrix):
         # Taking a faulty transition matrix for weights would rescale its rows without a word.
-        faulty = (np.abs(row_sums(matrix) - 1) <= _SUSPICIOUS).all()
-        return "transitions" if faulty else "graph"
-    if are_percentages(matrix) or are_percentages(matrix.T.tocsr()) or not are_whole(matrix.data):
+        return "transitions" if (np.abs(row_sums(matrix) - 1) <= _SUSPICIOUS).all() else "graph"
+    if not whole or _are_percentages(matrix) or _are_percentages(matrix.T.tocsr()):
         return "transitions"
     if (matrix.data == 1).all():
         raise InputError(
@@ -31,39 +35,58 @@ def kind_of(matrix: Matrix) -> str:
     return "counts"
 
 
-def looks_like_probabilities(matrix: Matrix) -> bool:
-    """Whether nearly all rows, or nearly all columns, sum to about 1.
+def kind_of_triples(matrix: Matrix, heading: str, repeats: int) -> str:
+    """The same for a list of pairs with numbers under `heading`, of which some repeat a pair."""
+    if repeats > matrix.nnz and not headings.means(heading, headings.AMOUNT):
+        raise InputError(
+            "Most rows repeat an earlier pair, so the third column may not be a weight. Pass "
+            "--kind counts or --kind graph to add it up, --kind trajectory for a run on each "
+            "line, or --column to read one column as a trajectory."
+        )
+    if headings.means(heading, headings.PROBABILITY) or (matrix.data < 0).any():
+        return "transitions"
+    both_ways, differing = opposites(matrix)
+    # With each pair listed once, weights that happen to sum to about 1 mean nothing.
+    if (both_ways or matrix.diagonal().all()) and are_probabilities(matrix):
+        return "transitions"
+    if headings.means(heading, headings.COUNT):
+        if both_ways:
+            return "counts"
+        raise InputError(
+            f"Column {quoted(heading)} suggests counts, but no pair appears in both directions. "
+            "Pass --kind graph if the pairs are undirected, or --kind counts."
+        )
+    if not differing or _are_percentages(matrix):
+        return "transitions" if differing else "graph"
+    if are_whole(matrix.data) and not headings.means(heading, headings.WEIGHT):
+        return "counts"
+    raise InputError(
+        f"For {differing:,} pairs, the two directions have different weights, and the rows do not "
+        "sum to 1. Pass --kind counts if they count moves, or --kind graph --reversibilize for "
+        "the walk on a directed graph."
+    )
 
-    Not all: a transition matrix with one mistyped entry must be refused as what it is,
-    and not be taken for a graph's weights.
+
+def are_probabilities(matrix: Matrix) -> bool:
+    """Whether the entries have fractions, and sum to about 1."""
+    return not are_whole(matrix.data) and sums_are_near(matrix, 1)
+
+
+def sums_are_near(matrix: Matrix, total: float) -> bool:
+    """Whether nearly all rows, or nearly all columns, sum to about `total`.
+
+    Not all: a transition matrix with one mistyped entry must be refused as what it is.
     """
-    if are_whole(matrix.data):
-        return bool((row_sums(matrix) == 1).all())
-    return _mostly_ones(row_sums(matrix)) or _mostly_ones(row_sums(matrix.T))
-
-
-def _mostly_ones(sums: Floats) -> bool:
-    sums = sums[sums != 0]
-    astray = np.count_nonzero(np.abs(sums - 1) > _NEAR)
-    return bool(len(sums) and astray <= min(len(sums) / 2, max(2, len(sums) / 10)))
+    return any(
+        len(sums := side[side != 0] / total)
+        and np.sum(np.abs(sums - 1) > _NEAR) <= min(len(sums) / 2, max(2, len(sums) / 10))
+        for side in (row_sums(matrix), row_sums(matrix.T))
+    )
 
 
 def are_whole(values: Floats) -> bool:
     """Whether no value has a fractional part."""
     return bool((values[:100] % 1 == 0).all() and np.array_equal(values, np.rint(values)))
-
-
-def are_percentages(matrix: Matrix) -> bool:
-    """Whether the rows sum to 100, as nearly as their rounding allows."""
-    sums = row_sums(matrix)
-    near = sums.any() and np.allclose(sums[sums != 0], 100, rtol=_NEAR)
-    return bool(near and matrix.data.min() > 0 and rows_sum_to_one(matrix / 100))
-
-
-def look_like_percentages(matrix: Matrix) -> bool:
-    """Whether nearly all rows, or nearly all columns, sum to about 100."""
-    near = any(_mostly_ones(row_sums(side) / 100) for side in (matrix, matrix.T))
-    return bool(near and matrix.data.min() > 0)
 
 
 def is_triangle(matrix: Matrix) -> bool:
@@ -74,12 +97,9 @@ def is_triangle(matrix: Matrix) -> bool:
 
 def opposites(matrix: Matrix) -> tuple[int, int]:
     """How many pairs of states have entries in both directions, and how many of those differ."""
-    pattern = matrix.astype(bool)
-    both = canonical(matrix * pattern.T)
-    loops = np.count_nonzero(both.diagonal())
-    mirror = both.T.tocsr()
-    differ = np.count_nonzero(~np.isclose(both.data, mirror.data, rtol=TOLERANCE, atol=0))
-    return int(both.nnz - loops) // 2, int(differ) // 2
+    both = canonical(matrix * matrix.astype(bool).T)
+    differ = ~np.isclose(both.data, both.T.tocsr().data, rtol=TOLERANCE, atol=0)
+    return int(both.nnz - np.count_nonzero(both.diagonal())) // 2, int(differ.sum()) // 2
 
 
 def mirrored(matrix: Matrix) -> Matrix:
@@ -87,16 +107,26 @@ def mirrored(matrix: Matrix) -> Matrix:
     return canonical(matrix + (matrix - matrix * matrix.astype(bool).T).T)
 
 
-def undirected(matrix: Matrix) -> Matrix:
-    """Complete a graph's missing directions, unless opposite weights disagree."""
+def undirected(matrix: Matrix, listed_once: bool = False) -> Matrix:
+    """Complete a graph's missing directions, unless opposite weights disagree.
+
+    With `listed_once`, one direction for every edge is the format's custom, and needs no remark.
+    """
     if is_symmetric(matrix, TOLERANCE):
         return matrix
     both_ways, differing = opposites(matrix)
-    if differing or not (is_triangle(matrix) or (matrix.data == 1).all() or both_ways == 0):
+    if differing:
         return matrix
     whole = mirrored(matrix)
-    warn(
-        f"{whole.nnz - matrix.nnz:,} edges appear in one direction only. They were taken to run "
-        "both ways."
-    )
+    if both_ways or not listed_once:
+        warn(
+            f"{both_ways:,} edges are listed in both directions and {whole.nnz - matrix.nnz:,} in "
+            "one direction only. Each was taken once, as an undirected edge; for counted moves, "
+            "pass --kind counts."
+        )
     return whole
+
+
+def _are_percentages(matrix: Matrix) -> bool:
+    """Whether the rows sum to 100, as nearly as their rounding allows."""
+    return sums_are_near(matrix, 100) and rows_sum_to_one(matrix / 100)

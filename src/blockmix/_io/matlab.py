@@ -24,13 +24,8 @@ _CONTAINERS, _TEXT, _SPARSE, _LAST_NUMERIC = (1, 2, 3), 4, 5, 15
 _COMPLEX = 0x800
 
 
-def is_mat(data: bytes) -> bool:
-    """Whether `data` is a .mat file of versions 5 to 7."""
-    return data.startswith(b"MATLAB 5.0")
-
-
 def read_mat(data: bytes) -> dict[str, Any]:
-    """Each numeric array, under a name such as ``P``, ``model.P`` or ``runs{2}``."""
+    """Each numeric array, under a name such as ``P``, ``models(2).P`` or ``runs{2}``."""
     from scipy.io import loadmat
 
     with damaged(".mat file"):
@@ -92,15 +87,12 @@ def _check_array(array: memoryview, order: str) -> None:
 
 def _numeric_parts(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     """The numeric arrays in a variable, looking inside structs and cells."""
-    if sparse.issparse(value):
+    if sparse.issparse(value) or (isinstance(value, np.ndarray) and value.dtype.kind in "biufc"):
         yield name, value
-    elif not isinstance(value, np.ndarray):
-        return
-    elif value.dtype.names and value.size == 1:
-        for field in value.dtype.names:
-            yield from _numeric_parts(f"{name}.{field}", value.flat[0][field])
-    elif value.dtype == object:
-        for place, item in enumerate(value.flat, 1):
-            yield from _numeric_parts(f"{name}{{{place}}}", item)
-    elif value.dtype.kind in "biufc":
-        yield name, value
+    elif isinstance(value, np.ndarray) and value.dtype.kind in "OV":
+        for place, item in enumerate(value.ravel("F"), 1):  # MATLAB counts down the columns.
+            if value.dtype == object:
+                yield from _numeric_parts(f"{name}{{{place}}}", item)
+            for field in value.dtype.names or ():
+                index = f"({place})" if value.size > 1 else ""
+                yield from _numeric_parts(f"{name}{index}.{field}", item[field])

@@ -1,4 +1,4 @@
-"""Numbers as people write them: 0.25, 0,25, 25%, 1/4, 1,234.5, 1 234,5 and 2.5D-1."""
+"""The ways to write a number that Arrow does not read: 25%, 1/4, 1,234.5, 1 234,5 and 2.5D-1."""
 
 import math
 import re
@@ -7,9 +7,7 @@ from decimal import Decimal
 
 SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!")
 # "None" is left out: it is a common name for a state, such as no rain or no symptoms.
-GAP_MARKS = frozenset({"na", "n/a", "<na>", "nan", "null"}) | {
-    error.lower() for error in SPREADSHEET_ERRORS
-}
+GAP_MARKS = frozenset({"na", "n/a", "<na>", "nan", "null", *map(str.lower, SPREADSHEET_ERRORS)})
 
 _LONGEST = 400
 _FULL_WIDTH = {ord(mark) + 0xFEE0: ord(mark) for mark in "0123456789.,%+-/"}
@@ -17,6 +15,7 @@ _SPELLINGS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '") | _
 _NUMBER = re.compile(r"([+-]?)([0-9.,][0-9.,' ]*?)(?:[eEdD]([+-]?[0-9]{1,4}))? ?(%?)")
 _FRACTION = re.compile(r"([+-]?[0-9]{1,18}) ?/ ?([1-9][0-9]{0,17})")
 _FIXED = re.compile(r"[0-9]*[.,]([0-9]+) ?(%?)")
+_WHOLE = re.compile(r"-?(0|[1-9][0-9]{0,18})([.,]0{1,2}|\.0+|(\.[0-9]{1,30})?[eE]\+[0-9]{2})?")
 _DIGITS = {
     point: re.compile(
         rf"(?:[0-9]*|[1-9][0-9]{{0,2}}([{group}' ])[0-9]{{3}}(?:\1[0-9]{{3}})*)(?:[{point}][0-9]*)?"
@@ -35,9 +34,7 @@ def readings(text: str) -> dict[str, float]:
     >>> readings("6+")
     {}
     """
-    if len(text) > _LONGEST:
-        return {}
-    text = text.translate(_SPELLINGS).strip()
+    text = text.translate(_SPELLINGS).strip() if len(text) <= _LONGEST else ""
     if fraction := _FRACTION.fullmatch(text):
         return dict.fromkeys(".,", int(fraction[1]) / int(fraction[2]))
     parts = _NUMBER.fullmatch(text)
@@ -45,17 +42,16 @@ def readings(text: str) -> dict[str, float]:
         return {}
     sign, digits, exponent, percent = parts.groups()
     power = int(exponent or 0) - 2 * bool(percent)
-    values = {}
-    for point, pattern in _DIGITS.items():
-        if pattern.fullmatch(digits):
-            plain = re.sub(f"[^0-9{point}]", "", digits).replace(",", ".")
-            values[point] = float(f"{sign}{plain}e{power}")
-    return values
+    return {
+        point: float(f"{sign}{re.sub(f'[^0-9{point}]', '', digits).replace(',', '.')}e{power}")
+        for point, pattern in _DIGITS.items()
+        if pattern.fullmatch(digits)
+    }
 
 
 def is_number(text: str) -> bool:
     """Whether `text` is a number under either decimal mark."""
-    return bool(readings(text))
+    return (text.isascii() and text.isdigit()) or bool(readings(text))
 
 
 def is_word(text: str) -> bool:
@@ -72,12 +68,6 @@ def value(text: str, point: str | None) -> float:
     return distinct.pop() if len(distinct) == 1 else math.nan
 
 
-def decimal_marks(texts: Iterable[str]) -> set[str]:
-    """The marks that some number among `texts` must be using."""
-    marked = (readings(text) for text in texts if "," in text or "." in text)
-    return {mark for values in marked if len(values) == 1 for mark in values}
-
-
 def fixed_decimals(texts: Iterable[str]) -> int | None:
     """The decimals that all the numbers show, trailing zeros included, a bare 0 or 1 aside.
 
@@ -91,11 +81,6 @@ def fixed_decimals(texts: Iterable[str]) -> int | None:
 
 def whole_name(text: str) -> int | None:
     """The whole number that a state's name spells, as 7, 7.0 or 7e+00 do and 007 does not."""
-    text = text.translate(_SPELLINGS)
-    if re.fullmatch(
-        r"-?(0|[1-9][0-9]{0,18})([.,]0{1,2}|\.0+|(\.[0-9]{1,30})?[eE]\+[0-9]{2})?", text
-    ):
-        number = Decimal(text.replace(",", "."))
-        if abs(number) < 2**63 and number == int(number):
-            return int(number)
-    return None
+    spelt = _WHOLE.fullmatch(text.translate(_SPELLINGS))
+    number = Decimal(spelt[0].replace(",", ".") if spelt else "0.5")
+    return int(number) if abs(number) < 2**63 and number == int(number) else None

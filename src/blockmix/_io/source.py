@@ -3,10 +3,10 @@
 import codecs
 import gzip
 import io
+import json
 import os
 import re
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, TypeAlias
@@ -21,27 +21,23 @@ MAX_BYTES = 4 * 10**9
 
 _CHUNK = 2**24
 _COPIES = 2
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
 _FOREIGN = {
     b"\x80[\x02-\x05]": "a Python pickle, which is never loaded because it can run code",
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
-    b"\x89HDF|MATLAB 7.3": "an HDF5 file (in MATLAB, save with -v7)",
+    b"MATLAB 7.3": "a MATLAB file of version 7.3 (in MATLAB, save with -v7)",
+    b"(?s:.{512}){0,8}\x89HDF\r": "an HDF5 file (read it with h5py)",
     b"PAR1\x15": "a Parquet file",
     rb"BZh[1-9]1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf": "compressed, but not with gzip",
     b"\x1f\x8b": "compressed twice",
     b"(?s:.{257})ustar": "a tar archive",
     b"%PDF-": "a PDF document",
     b"version https://git-lfs": "a Git LFS pointer, not the data (run git lfs pull)",
+}
+_MARKUP = {
     rb"\s*<(?i:\?xml|!doctype|html|graphml)": "XML or a web page",
-    rb"(?:Creator .*)?\s*graph\s*\[": "a graph in GML",
     rb"\s*(?:strict )?(?:di)?graph\b[^\n{]*\{\s": "a graph in DOT",
     rb"\*(?i:vertices|network) ": "a graph in Pajek's format",
     rb'\s*\{\s*"': "a JSON object",
@@ -50,25 +46,18 @@ _FOREIGN = {
 
 def load(path: PathLike) -> bytes:
     """The content of a file or pipe, decompressed if it is gzip."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"Expected the path of a file, not {type(path).__name__}.")
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"Expected the path of a file, not {path!r:.60}.")
     try:
         with open(path, "rb") as file:
             size = os.fstat(file.fileno()).st_size  # 0 for a pipe.
             require_bytes(size)
             data = file.read() if size else _read_within_limits(file)
-    except InputError:
-        raise
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"Cannot read the file: {cause}. Check the path.") from error
+    except OSError as error:
+        raise InputError(f"Cannot read the file: {error.strerror}. Check the path.") from error
     if data.startswith(b"\x1f\x8b"):
-        try:
+        with damaged("gzip file"):
             data = _read_within_limits(gzip.GzipFile(fileobj=io.BytesIO(data)))
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(
-                f"The gzip file is truncated or damaged ({error}). Copy it again."
-            ) from error
     return data
 
 
@@ -114,11 +103,21 @@ def naming(path: object) -> Iterator[None]:
 
 
 def as_utf8(data: bytes, encoding: str | None = None) -> bytes:
-    """Text as UTF-8, with no byte-order mark and with every line ending in a line feed."""
-    for start, what in _FOREIGN.items():
+    """The `decoded` text of a table."""
+    return refusing(decoded(data, encoding))
+
+
+def refusing(data: bytes, formats: dict[bytes, str] = _MARKUP) -> bytes:
+    """The same `data`, unless it opens as one of the `formats` does."""
+    for start, what in formats.items():
         if re.match(start, data):
             raise InputError(f"This is {what}. Save the data as CSV, .mtx, .npz or .xlsx.")
-    encoding = _marked_encoding(data) or encoding
+    return data
+
+
+def decoded(data: bytes, encoding: str | None) -> bytes:
+    """Text as UTF-8, with no byte-order mark and with every line ending in a line feed."""
+    encoding = _marked_encoding(refusing(data, _FOREIGN)) or encoding
     if encoding is not None:
         data = _recoded(data, encoding)
     if b"\0" in data:
@@ -143,15 +142,14 @@ def _read_within_limits(file: IO[bytes] | gzip.GzipFile) -> bytes:
 
 
 def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
+    if data.startswith((codecs.BOM_UTF8, codecs.BOM_LE, codecs.BOM_BE, codecs.BOM_UTF32_BE)):
+        return json.detect_encoding(data)
     # Without a mark, UTF-16 shows in the zero half of each digit, delimiter and Latin letter.
     even, odd = data[:2000:2], data[1:2000:2]
     for zeros, other, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if zeros.count(0) > len(zeros) / 3 + 4 * other.count(0):
             return encoding
-    return "utf-8" if data.startswith(codecs.BOM_UTF8) else None
+    return None
 
 
 def _recoded(data: bytes, encoding: str) -> bytes:

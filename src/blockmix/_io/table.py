@@ -1,27 +1,29 @@
 """The table inside a text file or workbook, without its titles, comments and empty margins."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Self
+from functools import cached_property
+from itertools import pairwise
+from typing import NoReturn, Self
 
 import numpy as np
 
 from blockmix._chain.names import listed, quoted
 from blockmix._io import headings
-from blockmix._io.cells import ABSENT, Cells, split
-from blockmix._io.numerals import fixed_decimals, is_number, is_word
-from blockmix._io.scanning import BLANK, Offsets
+from blockmix._io.cells import Cells
+from blockmix._io.dialects import split
+from blockmix._io.numerals import is_number, is_word, readings
 from blockmix._io.source import PathLike, as_utf8, load, naming, zip_members
+from blockmix._io.workbook import read_sheet
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.checks import one_of
 from blockmix._runtime.errors import InputError, warn
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
+GLANCE = 50
+"""How many rows or columns are looked at to tell how a table is laid out."""
 
 _MOST_TITLES = 30
-_GLANCE = 30
-_FAMILIAR = "|".join(("state", headings.SOURCE, headings.TARGET))
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,67 +31,86 @@ class Table:
     """Rows of cells. A column is given by its position; `find` turns a name into one."""
 
     cells: Cells
-    firsts: Offsets
-    """The first cell of each row."""
-    lengths: Offsets
-    """How many cells each row has. Those that it lacks count as blank."""
+    lines: Ints
+    """The line of `cells` that holds each row."""
     width: int
+    margin: int = 0
+    """How many cells of each line come before the first column."""
     columns: list[str] = field(default_factory=list)
     """The header's names, with "" for a column that has none. Empty if there is no header."""
 
     def __len__(self) -> int:
-        return len(self.firsts)
+        return len(self.lines)
+
+    @cached_property
+    def firsts(self) -> Ints:
+        """The first cell of each row."""
+        return np.asarray(self.cells.bounds[self.lines] + np.int64(self.margin))
+
+    @cached_property
+    def lengths(self) -> Ints:
+        """How many cells each row has. Those that it lacks count as blank."""
+        return np.asarray(self.cells.bounds[1:][self.lines] - self.firsts).clip(0, self.width)
 
     def find(self, name: str) -> int:
         """The position of the column called `name`, whatever its case."""
         for fold in (str, str.casefold):
             places = [at for at, own in enumerate(self.columns) if fold(own) == fold(name.strip())]
-            if len(places) == 1:
-                return places[0]
-            if places:
+            if len(places) > 1:
                 raise InputError(f"Several columns are named {quoted(name)}. Rename all but one.")
+            if places:
+                return places[0]
         raise InputError(
             f"There is no column {quoted(name)}. The columns are {listed(self.columns)}."
         )
 
     def at(self, column: int) -> Ints:
         """The cells of one column."""
-        cells = self.firsts.astype(np.int64)
-        cells += column
-        cells[self.lengths <= column] = ABSENT
-        return cells
+        return np.where(column < self.lengths, self.firsts + column, self.cells.bounds[-1])
+
+    def entries(self) -> tuple[Ints, Ints, Ints]:
+        """The row, column and number of every cell, row after row."""
+        rows = np.repeat(np.arange(len(self)), self.lengths)
+        columns = np.arange(len(rows)) - (np.cumsum(self.lengths) - self.lengths)[rows]
+        return rows, columns, self.firsts[rows] + columns
 
     def row(self, row: int, most: int | None = None) -> list[str]:
         """The text of the cells that one row has, or of its first `most`."""
-        length = min(int(self.lengths[row]), most or self.width, self.width)
-        return self.cells.texts(np.arange(length) + int(self.firsts[row]))
+        stop = self.margin + min(most or self.width, self.width)
+        return self.cells.row(self.lines[row], self.margin, stop)
+
+    def glance(self, column: int) -> list[str]:
+        """The text at the top of one column."""
+        return self.cells.glance(self.rows(0, GLANCE).at(column))
 
     def text(self, column: int) -> list[str]:
         """The text of one column, trimmed; "" for a blank."""
-        return self.cells.texts(self.at(column))
+        return list(self.cells.take(self.at(column)).to_pylist())
 
     def values(self, column: int) -> Floats:
         """One column as numbers, with NaN for a cell that is blank or is no number."""
-        values, forms = self.cells.values(self.at(column))
-        values[forms == BLANK] = np.nan
-        return values
+        return self.cells.values(self.at(column))[0]
 
     def numbers(self, column: int, remedy: str = "Correct the cell, or remove its row.") -> Floats:
         """One column as finite numbers. Any other cell is refused by its line and text."""
         values = self.values(column)
         if not np.isfinite(values).all():
-            row = int(np.isfinite(values).argmin())
-            self.cells.refuse_number(int(self.at(column)[row]), self.place(row, column), remedy)
+            self.refuse(int(np.isfinite(values).argmin()), column, remedy)
         return values
 
-    def decimals(self, columns: Iterable[int]) -> int | None:
-        """How many decimals the first numbers in `columns` show, if they all show the same."""
-        top = self.rows(0, _GLANCE)
-        return fixed_decimals(text for column in columns for text in top.text(column))
+    def refuse(self, row: int, column: int, remedy: str) -> NoReturn:
+        """Say why a cell gave no finite number."""
+        text = self.rows(row).glance(column)[0]
+        fault = f"{quoted(text)} is not a finite number" if text else "the cell is blank"
+        if len(set((values := readings(text)).values())) == 2:
+            fault = f"{quoted(text)} is {values['.']:g} with a decimal point and {values[',']:g} "
+            fault += "with a decimal comma"
+            remedy = "Pass --decimal point or --decimal comma, or save no thousands separators."
+        raise InputError(f"{self.place(row, column)}: {fault}. {remedy}")
 
     def line(self, row: int) -> int:
         """The line of the file, or the row of the sheet, that holds `row`."""
-        return self.cells.line(int(self.firsts[row]))
+        return self.cells.line(self.cells.bounds[self.lines[row]])
 
     def place(self, row: int, column: int) -> str:
         """A cell's position as messages give it."""
@@ -102,35 +123,36 @@ class Table:
 
     def rows(self, start: int, stop: int | None = None) -> Self:
         """The same table with only some of its rows."""
-        return replace(self, firsts=self.firsts[start:stop], lengths=self.lengths[start:stop])
+        return replace(self, lines=self.lines[start:stop])
 
     def without_first_column(self) -> Self:
         """The same table from its second column on."""
-        return replace(
-            self,
-            firsts=self.firsts + (self.lengths > 1),
-            lengths=np.maximum(self.lengths, 1) - 1,
-            width=self.width - 1,
-            columns=self.columns[1:],
-        )
+        return replace(self, margin=self.margin + 1, width=self.width - 1, columns=self.columns[1:])
 
     def headed(self) -> Self:
         """The rows below the first, which becomes the header."""
-        names, body = self.row(0), self.rows(1)
+        names, body = self.cells.take(self.rows(0, 1).entries()[2]).to_pylist(), self.rows(1)
         if len(body) == 0:
-            raise InputError(f"Line {self.line(0):,} is a header with no rows below it.")
-        if len(names) == self.width - 1 and (body.lengths >= self.width).all():
+            raise InputError(f"Line {self.line(0):,} is a header with no rows below it. Add them.")
+        if len(names) == self.width - 1 and (body.lengths == self.width).all():
             names.insert(0, "")  # R writes no heading above the row names.
         return replace(body, columns=names + [""] * (self.width - len(names)))
 
-    def commented_header(self) -> list[str] | None:
+    def skipped(self) -> dict[int, bytes]:
+        """The blank lines and comments below the first row, by their line in `cells`."""
+        end = len(self.cells.bounds) - 1
+        if end - self.lines[0] == len(self):
+            return {}
+        lines = np.setdiff1d(np.arange(self.lines[0], end), self.lines, assume_unique=True)
+        texts = self.cells.data.rsplit(b"\n", end + 1 - lines[0])
+        return {line: texts[line - end - 1].strip() for line in lines.tolist()}
+
+    def commented_header(self) -> list[str]:
         """The names in a comment just above the table, as `numpy.savetxt` writes a header."""
-        above = self.cells.data[: self.cells.starts[self.firsts[0]]].rstrip(b'" \t\n')
-        line = above.rpartition(b"\n")[2].strip()
-        comment = Cells(line.lstrip(b"#% "), self.cells.delimiter)
-        if not line.startswith((b"#", b"%")) or len(comment) != self.width:
-            return None
-        return comment.row(0)
+        above = b"\n".join(self.cells.data.split(b"\n", self.lines[0])[:-1])
+        comment = re.search(rb"(?:\A|\n) *[#%][#% ]*([^\n]+)\s*\Z", above)
+        names = Cells(comment[1] + b"\n", self.cells.delimiter).row(0) if comment else []
+        return names if len(names) == self.width else []
 
 
 def read_table(
@@ -140,47 +162,27 @@ def read_table(
     decimal: str | None = None,
     dataset: str | None = None,
 ) -> Table:
-    """Read a table whose first row, after any titles and comments, names its columns.
-
-    Parameters
-    ----------
-    path : path
-        Delimited text, perhaps in gzip, or an .xlsx workbook.
-    encoding : str, optional
-        The encoding of text that is not UTF-8 and has no byte-order mark.
-    decimal : {"point", "comma"}, optional
-        The decimal mark, where numbers such as 1,250 leave it open.
-    dataset : str, optional
-        The sheet of a workbook that has several.
-    """
+    """Read a table whose first row names its columns. The options are those of `read_chain`."""
     with naming(path):
         table = find_table(read_cells(load(path), encoding, decimal, dataset))
         first = table.row(0)
-        if all(map(is_number, first)) and first != [str(at) for at in range(table.width)]:
-            names = table.commented_header()
-            if names is None:
-                raise InputError(
-                    f"Line {table.line(0):,} holds only numbers, so the table has no header. "
-                    "Add a first line that names the columns."
-                )
+        if not all(map(is_number, first)) or first == [str(at) for at in range(table.width)]:
+            return within_header(table.headed())
+        if names := table.commented_header():
             return replace(table, columns=names)
-        table = table.headed()
-        require_within_header(table)
-        return table
+        raise InputError(
+            f"Line {table.line(0):,} holds only numbers, so the table has no header. "
+            "Add a first line that names the columns."
+        )
 
 
 def read_cells(
     data: bytes, encoding: str | None, decimal: str | None, dataset: str | None
 ) -> Cells:
     """The cells of text or of a workbook."""
-    members = zip_members(data)
-    if members is None:
+    if zip_members(data) is None:
         return split(as_utf8(data, encoding), decimal_mark(decimal))
-    if not any(member.startswith("xl/") for member in members):
-        raise InputError("This zip archive is not an .xlsx workbook. Unpack it, or save as CSV.")
-    from blockmix._io.workbook import sheet_as_csv
-
-    return Cells(sheet_as_csv(data, dataset), ",", decimal_mark(decimal))
+    return read_sheet(data, dataset, decimal_mark(decimal))
 
 
 def decimal_mark(decimal: str | None) -> str | None:
@@ -189,41 +191,43 @@ def decimal_mark(decimal: str | None) -> str | None:
 
 
 def whole_table(cells: Cells) -> Table:
-    """Every row of `cells`, with nothing trimmed."""
-    if len(cells) == 0:
+    """Every filled line of `cells`, with nothing trimmed."""
+    lines = cells.filled_lines()
+    if len(lines) == 0:
         raise InputError("The file is empty, apart from any comments and blank lines.")
-    lengths = np.diff(cells.bounds)
-    return Table(cells, cells.bounds[:-1], lengths, int(lengths.max()))
+    return Table(cells, lines, int(np.diff(cells.bounds).max()))
 
 
 def find_table(cells: Cells) -> Table:
     """The rows and columns of `cells` that belong to the table, its header included."""
     table = whole_table(cells)
     table = _without_notes(table.rows(_count_titles(table)))
-    # The last filled cell before the end of each row gives the width without trailing blanks.
-    filled = cells.ends[:-1] > cells.starts[:-1]
-    if filled.all():
-        table = replace(table, width=int(table.lengths.max()))
-    else:
-        places = np.flatnonzero(filled)
-        lasts = places[np.searchsorted(places, table.firsts + table.lengths) - 1]
-        margin = int((places[np.searchsorted(places, table.firsts)] - table.firsts).min())
-        width = int((lasts - table.firsts).max()) + 1 - margin
-        table = Table(cells, table.firsts + margin, table.lengths - margin, width)
-    _warn_of_commented_rows(table)
+    margin, width = 0, int(table.lengths.max())
+    if width > 1 and not all(cells.filled[table.at(side)].any() for side in (0, width - 1)):
+        _, columns, numbers = table.entries()
+        used = columns[cells.filled[numbers]]
+        margin, width = int(used.min()), int(np.ptp(used)) + 1
+    table = replace(table, margin=margin, width=width)
+    # A name such as #python at the start of a line makes its row look like a comment.
+    for line, text in ({} if is_number(table.row(-1, 1)[0]) else table.skipped()).items():
+        if re.match(rb"[#%]\w", text) and len(Cells(text[1:], cells.delimiter).row(0)) == width:
+            warn(
+                f"Line {cells.line(cells.bounds[line]):,} was skipped as a comment, though it is "
+                "shaped like a row. If it starts with a name, put such names in double quotes."
+            )
+            break
     return table
 
 
-def require_within_header(table: Table) -> None:
+def within_header(table: Table) -> Table:
     """Refuse the odd row that is longer than the header: its cells may have shifted."""
-    if table.columns and not table.columns[-1]:
-        last = table.at(table.width - 1)
-        filled = table.cells.ends[last] > table.cells.starts[last]
-        if not filled.all() and (table.lengths < table.width).any():
-            raise InputError(
-                f"Line {table.line(int(filled.argmax())):,} has more cells than the header. "
-                "Put quotes around any cell that contains the delimiter."
-            )
+    if table.columns and not table.columns[-1] and (table.lengths < table.width).any():
+        row = int(table.cells.filled[table.at(table.width - 1)].argmax())
+        raise InputError(
+            f"Line {table.line(row):,} has more cells than the header. "
+            "Put quotes around any cell that contains the delimiter."
+        )
+    return table
 
 
 def _used(row: list[str]) -> int:
@@ -232,31 +236,31 @@ def _used(row: list[str]) -> int:
 
 def _count_titles(table: Table) -> int:
     """How many rows at the top have words in them and do not fit the rows further down."""
-    start = min(len(table) // 2, _MOST_TITLES)
-    body = [table.row(row, _GLANCE) for row in range(start, min(len(table), start + _GLANCE))]
+    rows = [table.row(row, _MOST_TITLES) for row in range(min(len(table), 2 * _MOST_TITLES))]
+    body = rows[len(rows) // 2 :]
+    seen = {cell for row in body for cell in row}
     body = [row for row in body if sum(map(bool, row)) > 1] or body
     narrowest, widest = min(map(_used, body)), max(map(_used, body))
     numeric = all(any(map(is_number, row)) for row in body)
-    spaced = table.cells.delimiter == " "
-
-    def is_heading(row: list[str]) -> bool:
-        words = set(filter(is_word, row))
-        return len(words) >= max(min(2, widest), _used(row) / 2) and not any(map(is_number, row))
-
-    def is_familiar(row: list[str]) -> bool:
-        return sum(map(bool, row)) == widest and headings.column_meaning(row, _FAMILIAR) is not None
-
-    for index in range(min(len(table) - 1, _MOST_TITLES)):
-        row, following = table.row(index, _GLANCE), table.row(index + 1, _GLANCE)
-        used, filled = _used(row), sum(map(bool, row))
-        fits = not any(map(is_word, row)) or not (
+    familiar = f"state|{headings.SOURCE}|{headings.TARGET}"
+    for index, (row, following) in enumerate(pairwise(rows[: _MOST_TITLES + 1])):
+        used, filled, words = _used(row), sum(map(bool, row)), set(filter(is_word, following))
+        above_header = (
+            len(words) >= max(min(2, widest), _used(following) / 2)
+            and not any(map(is_number, following))
+            and not (filled == widest and headings.columns_meaning(row, familiar))
+        )
+        odd = (
             (filled == 1 and widest > 1 and not (used == widest and not row[0]))
             or used < narrowest - 1
             or (used < widest - 1 and not any(map(is_number, row)))
-            or (spaced and used > widest and is_word(row[0]))
-            or (numeric and is_heading(following) and not is_familiar(row))
+            or (table.cells.delimiter == " " and used > widest and is_word(row[0]))
+            or (numeric and above_header)
         )
-        if fits:
+        # A run may have any length, and a name of its own.
+        named = used > 2 and is_word(body[0][0])
+        run = index < len(rows) // 2 and seen.issuperset(row[named:])
+        if run or not odd or not any(map(is_word, row)):
             return index
     return min(len(table) - 1, _MOST_TITLES)
 
@@ -265,30 +269,12 @@ def _without_notes(table: Table) -> Table:
     """Drop lines of prose under a table of several columns, such as its source."""
     stop = len(table)
     while stop > max(2, len(table) - _MOST_TITLES):
-        filled = [cell for cell in table.row(stop - 1, _GLANCE) if cell]
+        filled = [cell for cell in table.row(stop - 1, GLANCE) if cell]
         if len(filled) != 1 or len(filled[0].split()) < 2 or not is_word(filled[0]):
             break
         stop -= 1
-    if stop == len(table) or _used(table.row(stop - 1, _GLANCE)) < 2:
+    if stop == len(table) or _used(table.row(stop - 1, GLANCE)) < 2:
         return table
     note = "".join(table.row(stop))
     warn(f"Line {table.line(stop):,}, {quoted(note)}, was taken for a note below the table.")
     return table.rows(0, stop)
-
-
-def _warn_of_commented_rows(table: Table) -> None:
-    """A name such as #python at the start of a line makes its row look like a comment."""
-    data, delimiter = table.cells.data, table.cells.delimiter
-    if b"#" not in data and b"%" not in data:
-        return
-    top = int(table.cells.starts[table.firsts[0]])
-    numeric = is_number(table.row(len(table) - 1, 1)[0])
-    for match in re.finditer(rb"\n[#%](\w[^\n]*)", data):
-        # Above the table, or among numeric ids, such a line can only be a comment.
-        if match.start() > top and not numeric and len(Cells(match[1], delimiter)) == table.width:
-            line = data.count(b"\n", 0, match.start()) + 2
-            warn(
-                f"Line {line:,} was skipped as a comment, though it is shaped like a row. If it "
-                "starts with a name, put such names in double quotes."
-            )
-            return
