@@ -58,7 +58,7 @@ def apart(work, seconds=SECONDS_ALLOWED):
         try:
             sender.send(timed(work))
         except Exception as error:
-            sender.send(f"failed: {type(error).__name__}")
+            sender.send(f"failed: {' '.join(str(error).split())[:40] or type(error).__name__}")
 
     child = context.Process(target=run)
     child.start()
@@ -73,17 +73,16 @@ def apart(work, seconds=SECONDS_ALLOWED):
 
 
 def best_of(settings):
-    """The fastest setting's timing and name. A failure of the first, the default, is final."""
-    best = None
+    """The fastest setting's timing and name. If none finishes, the first one's failure."""
+    best, failures = None, []
     for name, work in settings.items():
         limit = SECONDS_ALLOWED if best is None else 2 * (best[0].wall + SECONDS_OF_REPEATS)
         timing = apart(work, limit)
         if isinstance(timing, str):
-            if best is None:
-                return timing, name
+            failures.append((timing, name))
         elif best is None or timing.wall < best[0].wall:
             best = timing, name
-    return best
+    return best or failures[0]
 
 
 def ours(model):

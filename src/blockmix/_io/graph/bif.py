@@ -130,6 +130,8 @@ def _table(text: str, block: Block, scope: list[str], states: States) -> Floats:
     rows: dict[int, list[float]] = {}
     whole: dict[str, list[float]] = {}
     for statement in STATEMENT.finditer(block.body):
+        if not statement[1]:
+            break
         try:
             if statement[1][0] == "(":
                 label, _, numbers = statement[1][1:].rpartition(")")

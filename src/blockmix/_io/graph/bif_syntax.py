@@ -27,7 +27,7 @@ OPENING = re.compile(rf"(?:\s|{_COMMENT})*+{_KEYWORD}", re.DOTALL | re.IGNORECAS
 TYPE = re.compile(
     rf"\s*+type\s++discrete\s*+\[\s*+([0-9]{{1,18}})\s*+\]\s*+\{{({_PLAIN})\}}[\s;]*+", re.I
 )
-STATEMENT = re.compile(rf'\s*+((?:[^;"]++|{_QUOTED})++);?')
+STATEMENT = re.compile(rf'[\s;]*+((?:[^;"]++|{_QUOTED})*+)')  # Empty at the end of a body.
 
 
 class Block(NamedTuple):
