@@ -93,7 +93,7 @@ def test_balanced_kernels_keep_the_band_and_beat_the_plain_chain(results):
         name: runs[0] for name, runs in results["selection"].items() if name != "skipped_data_sets"
     }
     error = {name: run["errors"]["5000"]["pip"] for name, run in found.items() if "errors" in run}
-    for name in ("F", "H", "F_gamma", "random", "auto_F", "auto_H", "auto_F_gamma"):
+    for name in ("F", "H", "F_gamma", "random", "auto_F", "auto_H", "auto_F_gamma", "relaxation"):
         assert (
             0.15 - 1e-9 <= min(found[name]["masses"]) <= max(found[name]["masses"]) <= 0.35 + 1e-9
         )
@@ -101,6 +101,18 @@ def test_balanced_kernels_keep_the_band_and_beat_the_plain_chain(results):
     assert found["unconstrained"]["masses"][0] > 0.99
     pip = np.array(found["exact"]["pip"])
     assert error["independent"] == pytest.approx(np.sqrt(np.mean(pip * (1 - pip)) / 5000), rel=0.15)
+
+
+def test_the_relaxation_objective_mixes_fastest_and_starts_are_compared(everything, results):
+    points = (*map(results["dumbbell"].get, ("signed", "sensitive")), results["selection"])
+    for (trial,) in (point["fastest"] for point in (*points, results["ising"]["cold_balanced"])):
+        ours, *rivals = (
+            trial[name]["relaxation_time"] for name in ("relaxation", "auto", "spectral", "random")
+        )
+        assert ours < min(rivals)
+        assert all(times[-1] < times[0] for times in trial["starts"].values())
+    page = (everything[0] / "index.html").read_text(encoding="utf-8")
+    assert page.count("What the spectral start adds") == 3
 
 
 def test_a_dask_cluster_gives_the_same_results_as_threads(everything, results, tmp_path):

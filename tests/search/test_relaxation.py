@@ -81,6 +81,12 @@ def test_auto_reaches_what_long_annealing_does(model, parameters, known):
     assert fastest(getattr(bm.models, model)(*parameters), 4).value <= 1.02 * known
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_dumbbells_many_optima_are_told_apart_by_f(seed):
+    chain = bm.models.dumbbell(0.08, 0.03)
+    assert bm.score(chain, fastest(chain, 4, rng=seed).labels) < 0.83  # Most have 1 to 1.4.
+
+
 @pytest.mark.parametrize("name", ["USPowerGrid.mtx", "luxembourg.mtx"])
 def test_a_large_graph_becomes_stationary_in_two_steps_and_keeps_a_low_f(public_data, name):
     chain = bm.read_chain(public_data / "graphs" / name)

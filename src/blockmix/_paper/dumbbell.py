@@ -8,6 +8,7 @@ import numpy as np
 
 import blockmix as bm
 from blockmix._kernels.comparison import TV_STEP
+from blockmix._paper.fastest import fastest_trial
 from blockmix._paper.running import Effort, Outcome, Record, gather
 from blockmix._paper.trials import OBJECTIVES, K, search, top_modes, trial, unaveraged
 from blockmix._runtime.parallel import Workers, seeds
@@ -30,6 +31,8 @@ def run(source: np.random.Generator, workers: Workers, effort: Effort) -> Outcom
     found = gather(
         workers,
         "Dumbbell",
+        fastest=[partial(fastest_trial, signed, seed) for seed in refined],
+        sensitive_fastest=[partial(fastest_trial, sensitive, seed) for seed in refined],
         auto=[partial(trial, signed, "auto", seed) for seed in refined],
         sensitive_auto=[partial(trial, sensitive, "auto", seed, pair) for seed in refined],
         census=[partial(_census, sensitive, seeds(source, effort.single_starts))],
@@ -45,13 +48,14 @@ def run(source: np.random.Generator, workers: Workers, effort: Effort) -> Outcom
     results = {
         "signed": {
             "P": unaveraged(signed),
-            **{name: found[name] for name in ("spectral", "auto", "top_modes")},
+            **{name: found[name] for name in ("spectral", "auto", "top_modes", "fastest")},
         },
         "phase_diagrams": [found["cells"][at : at + size] for at in range(0, len(cells), size)],
         "sensitive": {
             "P": unaveraged(sensitive),
             "spectral": found["sensitive"],
             "auto": found["sensitive_auto"],
+            "fastest": found["sensitive_fastest"],
             "single_starts": found["census"][0],
         },
     }

@@ -5,6 +5,7 @@ from operator import itemgetter
 
 from blockmix._paper import tables
 from blockmix._paper.dumbbell import CELL_STARTS, SENSITIVE, SIGNED
+from blockmix._paper.fastest import fastest_tables
 from blockmix._paper.printed import ROUND_OFF, Row, at, lag, output_row, span, tv
 from blockmix._paper.running import Outcome, Record
 from blockmix._paper.trials import STARTS
@@ -32,7 +33,8 @@ def extras(outcome: Outcome) -> list[Markup]:
     """What goes beyond the paper."""
     signed, sensitive = outcome.results["signed"], outcome.results["sensitive"]
     compared = [*tables.cases(str(SIGNED), signed), *tables.cases(str(SENSITIVE), sensitive)]
-    return [*tables.refinement(compared), *tables.control(signed)]
+    fastest = {str(SIGNED): signed["fastest"], str(SENSITIVE): sensitive["fastest"]}
+    return [*tables.refinement(compared), *fastest_tables(fastest), *tables.control(signed)]
 
 
 def _signed(point: Record) -> list[Row]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import blockmix as bm
+from blockmix._paper.fastest import fastest_trial
 from blockmix._paper.running import Effort, Outcome, Record, gather
 from blockmix._paper.trials import (
     OBJECTIVES,
@@ -47,6 +48,7 @@ def run(source: np.random.Generator, workers: Workers, effort: Effort) -> Outcom
     found = gather(
         workers,
         "Curie-Weiss",
+        fastest=[partial(fastest_trial, chain, seed) for seed in chosen[: effort.refined]],
         auto=trials("auto", effort.refined),
         balanced_auto=trials("auto", effort.refined, **banded),
         cells=[
@@ -65,7 +67,11 @@ def run(source: np.random.Generator, workers: Workers, effort: Effort) -> Outcom
             "coordinate_blocks": measure(chain, _COORDINATE_BLOCKS),
             **{name: found[name] for name in ("spectral", "auto", "top_modes")},
         },
-        "cold_balanced": {"spectral": found["balanced"], "auto": found["balanced_auto"]},
+        "cold_balanced": {
+            "spectral": found["balanced"],
+            "auto": found["balanced_auto"],
+            "fastest": found["fastest"],
+        },
         "grids": [found["cells"][at : at + size] for at in range(0, len(cells), size)],
     }
     return Outcome(results, {})

@@ -6,6 +6,7 @@ from operator import itemgetter
 import numpy as np
 
 from blockmix._paper import tables
+from blockmix._paper.fastest import fastest_tables
 from blockmix._paper.ising import COLD
 from blockmix._paper.printed import ROUND_OFF, Row, at, lag, output_row, tv
 from blockmix._paper.running import Outcome, Record
@@ -83,7 +84,8 @@ def extras(outcome: Outcome) -> list[Markup]:
     """What goes beyond the paper."""
     cold, balanced = outcome.results["cold"], outcome.results["cold_balanced"]
     compared = [*tables.cases("no band", cold), *tables.cases("band 0.15 to 0.35", balanced)]
-    return [*tables.refinement(compared), *tables.control(cold, balanced)]
+    fastest = fastest_tables({str(COLD): balanced["fastest"]})
+    return [*tables.refinement(compared), *fastest, *tables.control(cold, balanced)]
 
 
 def _wins(grid: list[Record], method: str) -> int:

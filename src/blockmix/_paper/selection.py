@@ -13,6 +13,7 @@ import blockmix as bm
 from blockmix._kernels.averaged import Averaged, ListedKernel
 from blockmix._kernels.comparison import TV_STEP, kernel_for
 from blockmix._paper.estimands import estimands, mean_errors
+from blockmix._paper.fastest import fastest_trial
 from blockmix._paper.recipe import ProxyData, proxy_pairs
 from blockmix._paper.running import Effort, Outcome, Record, gather
 from blockmix._paper.trials import OBJECTIVES, K, mixing, scores, search
@@ -27,6 +28,7 @@ KERNEL_NAMES = {
     "random": "random blocks",
     **{name: f"balanced {name}" for name in OBJECTIVES},
     **{f"auto_{name}": f"balanced {name}, auto" for name in OBJECTIVES},
+    "relaxation": "balanced relaxation, auto",
     "unconstrained": "unconstrained F",
     "independent": "independent draws",
 }
@@ -49,12 +51,13 @@ def run(source: np.random.Generator, workers: Workers, effort: Effort) -> Outcom
         for name in sorted(KERNEL_NAMES, key=lambda name: name not in _REFINED)
     }
     exact = [partial(_exact_sums, data) for data, _ in chosen]
-    found = gather(workers, "Variable selection", **tasks, exact=exact)
+    fastest = [partial(_try_fastest, data, seed) for data, seed in chosen[: effort.refined]]
+    found = gather(workers, "Variable selection", fastest=fastest, **tasks, exact=exact)
     results, timings = (
         {name: [both[side] for both in found[name]] for name in ("exact", *KERNEL_NAMES)}
         for side in (0, 1)
     )
-    return Outcome({"skipped_data_sets": skipped, **results}, timings)
+    return Outcome({"skipped_data_sets": skipped, **results, "fastest": found["fastest"]}, timings)
 
 
 def add_delete_swap(chain: bm.Chain) -> bm.Chain:
@@ -94,6 +97,10 @@ def _data_sets(source: np.random.Generator, count: int) -> tuple[list[tuple[Prox
     return chosen, skipped
 
 
+def _try_fastest(data: ProxyData, seed: int) -> Record:
+    return fastest_trial(_posterior(data), seed, BAND)
+
+
 def _exact_sums(data: ProxyData) -> tuple[Record, Record]:
     began = time.thread_time()
     pi = _posterior(data).pi
@@ -116,6 +123,9 @@ def _kernel(chain: bm.Chain, name: str, seed: int) -> ListedKernel:
         return bm.averaged(chain, np.zeros(len(chain)), "GPG")
     if name == "random":
         return bm.averaged(chain, search(chain, "F", "random", seed, BAND))
+    if name == "relaxation":
+        best = bm.partition(chain, K, bm.Relaxation(), mass=BAND, rng=seed)
+        return bm.averaged(chain, best.labels)
     if name == "unconstrained":
         return bm.averaged(chain, search(chain, "F", "spectral", seed))
     goal, method = name.removeprefix("auto_"), "auto" if name in _REFINED else "spectral"

@@ -23,6 +23,7 @@ _COLOURS = {
     "F": BLUE,
     "H": RED,
     "F_gamma": GREEN,
+    "relaxation": "#6A4C9C",
     "unconstrained": SKY,
     "independent": GREY,
 }
@@ -40,7 +41,7 @@ def _draw_masses(ax: Axes, results: Record) -> None:
     for offset, kernel in zip(np.linspace(-0.32, 0.32, len(kernels)), kernels, strict=True):
         places = np.arange(1, K + 1) + offset
         masses = results[kernel][0]["masses"]
-        ax.bar(places, masses, 0.15, color=_COLOURS[kernel])
+        ax.bar(places, masses, 0.125, color=_COLOURS[kernel])
         for place, mass in zip(places, masses, strict=True):
             if mass < 0.005:
                 ax.text(place + 0.02, 0.01, f"{mass:.0e}", rotation=90, ha="center", size=7.5)
@@ -54,7 +55,7 @@ def _draw_errors(ax: Axes, results: Record) -> None:
     for offset, kernel in zip(np.linspace(-0.36, 0.36, len(_COLOURS)), _COLOURS, strict=True):
         ratios = 1 / np.array([gains(results, kernel, steps, error) for error in ERROR_NAMES])
         places, middle = np.arange(len(ratios)) + offset, np.median(ratios, axis=1)
-        ax.bar(places, middle, 0.112, color=_COLOURS[kernel], label=_label(kernel))
+        ax.bar(places, middle, 0.098, color=_COLOURS[kernel], label=_label(kernel))
         ax.vlines(places, ratios.min(axis=1), ratios.max(axis=1), color=INK, linewidth=0.8)
     ax.set_xticks(range(len(ERROR_NAMES)), ERROR_NAMES.values())
     ax.set(title=f"Mean errors at $T$ = {steps:,}", ylabel="error relative to $P$")
@@ -77,7 +78,7 @@ def _per_second(outcome: Outcome) -> Figure:
         sampling = np.geomspace(max(BUDGETS) / rate.steps_per_second, 100, 200)
         style: dict[str, Any] = {
             "color": _COLOURS.get(kernel.removeprefix("auto_"), INK),
-            "linestyle": "--" if kernel.startswith("auto_") else "-",
+            "linestyle": "--" if "auto" in KERNEL_NAMES[kernel] else "-",
             "label": _label(kernel),
         }
         errors = rate.errors["pip"] / np.sqrt(sampling)

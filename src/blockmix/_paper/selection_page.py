@@ -5,6 +5,7 @@ from statistics import median
 
 from blockmix._paper import tables
 from blockmix._paper.estimands import ERROR_NAMES, ERRORS
+from blockmix._paper.fastest import fastest_tables
 from blockmix._paper.printed import Row, at, span
 from blockmix._paper.rates import rate_of
 from blockmix._paper.running import Outcome, Record
@@ -97,6 +98,7 @@ def extras(outcome: Outcome) -> list[Markup]:
         *_per_iteration(results),
         *tables.refinement(compared),
         tag("p", "At this size the mixture's relaxation time is an estimate.", class_="aside"),
+        *fastest_tables({"selection": results["fastest"]}),
         *_per_second(outcome),
     ]
 
@@ -105,18 +107,21 @@ def _per_iteration(results: Record) -> list[Markup]:
     longest = max(BUDGETS)
     text = (
         f"Mean errors over {RUNS} runs from the most probable model: the median over "
-        f'{len(results["P"])} data sets ({len(results["auto_F"])} for "auto"), and their range. '
+        f'{len(results["P"])} data sets ({len(results["auto_F"])} for "auto" with the '
+        "paper's objectives), and their range. "
         f"Data sets passed over because no partition was found in the band: "
         f"{results['skipped_data_sets']}. Add/delete/swap proposes a toggle or a swap with equal "
         "chances; the paper does not define its version."
     )
-    over_random = gains(results, "F", longest, "pip", "random")
-    finding = (
-        f"At T = {longest:,}, the random partition's error in inclusion probabilities is "
-        f"{span(over_random)} times that of balanced F, which does better on "
-        f"{sum(gain > 1 for gain in over_random)} of {len(over_random)} data sets."
-    )
-    parts = [tag("h3", "Errors per iteration"), tag("p", text), tag("p", finding)]
+    parts = [tag("h3", "Errors per iteration"), tag("p", text)]
+    for kernel in ("F", "relaxation"):
+        over_random = gains(results, kernel, longest, "pip", "random")
+        finding = (
+            f"At T = {longest:,}, the random partition's error in inclusion probabilities is "
+            f"{span(over_random)} times that of balanced {kernel}, which does better on "
+            f"{sum(gain > 1 for gain in over_random)} of {len(over_random)} data sets."
+        )
+        parts.append(tag("p", finding))
     for steps in BUDGETS:
         lines = [
             (

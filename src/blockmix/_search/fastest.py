@@ -5,8 +5,8 @@ usually get there and keep its low F, and the search ends. Otherwise runs start 
 paper's roundings and at random.
 """
 
-import itertools
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -18,13 +18,15 @@ from blockmix._search.lumped_annealing import INSTANT, Run, anneal
 from blockmix._search.pool import rescore
 from blockmix._search.problem import AnyProblem, PartitionProblem, Scored, best_of
 from blockmix._search.refinement import refine
-from blockmix._search.ties import lowest_f
+from blockmix._search.ties import equally_fast, lowest_f
 
 FRESH_TEMPERATURES = (0.3, 0.1, 1.0)
 _REHEAT_TEMPERATURES = (0.1, 0.01, 0.03)
 _PENALTIES = (1e-4, 3e-3, 3e-4, 3e-2)
+_KEEP_F, _LOWER_F = (10.0, 1.0), (3.0, 0.5)
 _NEARLY_INSTANT = 2.0
 _LARGE = 20_000
+_Pair: TypeAlias = tuple[float, float]
 
 
 def fastest(
@@ -41,23 +43,28 @@ def fastest(
     roundings = sorted(pool, key=lambda item: item.cost)
     fresh, again, work = effort(chain, problem.k)
 
-    def run_all(starts: list[Ints], temperatures: Sequence[float], keep_f: bool) -> list[Scored]:
-        runs = runs_from(starts, temperatures, work, rng, keep_f=keep_f)
+    def run_all(
+        starts: list[Ints], temperatures: Sequence[float], f_weights: _Pair | None = None
+    ) -> list[Scored]:
+        runs = runs_from(starts, temperatures, work, rng, f_weights)
         return workers.map(anneal, runs, chain, problem, title="Shortening the relaxation time")
 
     found = [for_f, *roundings[:1]]
     ceiling = best_of(found).cost
     if for_f.cost < _NEARLY_INSTANT:
-        found += run_all([for_f.labels] * 2, (0.0,), True)
+        found += run_all([for_f.labels] * 2, (0.0,), _KEEP_F)
     if best_of(found).cost > INSTANT:
         starts = [item.labels for item in (for_f, *roundings[: fresh // 4])]
         for i, seed in enumerate(seeds(rng, fresh - len(starts))):
             singles = 0 if problem.band else (-1 - i) % problem.k
             starts.append(problem.start(chain, singles, np.random.default_rng(seed)))
-        found += run_all(starts, FRESH_TEMPERATURES, False)
+        found += run_all(starts, FRESH_TEMPERATURES)
     if best_of(found).cost > INSTANT:
         leaders = sorted(found, key=lambda item: item.cost)[: again // 2]
-        found += run_all([item.labels for item in leaders] * 2, _REHEAT_TEMPERATURES, False)
+        found += run_all([item.labels for item in leaders] * 2, _REHEAT_TEMPERATURES)
+    if best_of(found).cost > INSTANT and len(equally_fast(found)) > 1:
+        # A symmetric chain has many optima, and they can differ widely in F.
+        found += run_all([lowest_f(chain, found).labels] * again, FRESH_TEMPERATURES, _LOWER_F)
     return lowest_f(chain, found, also_below=min(INSTANT, ceiling))
 
 
@@ -66,14 +73,19 @@ def runs_from(
     temperatures: Sequence[float],
     work: float,
     rng: np.random.Generator,
-    *,
-    keep_f: bool = False,
+    f_weights: _Pair | None = None,
 ) -> list[Run]:
     """A run for each start. They take turns at the temperatures and the band's penalties."""
-    turns = itertools.cycle(temperatures), itertools.cycle(_PENALTIES)
     return [
-        Run(start, temperature, penalty, work, seed, keep_f)
-        for start, seed, temperature, penalty in zip(starts, seeds(rng, len(starts)), *turns)  # noqa: B905
+        Run(
+            start,
+            temperatures[i % len(temperatures)],
+            _PENALTIES[i % len(_PENALTIES)],
+            work,
+            seed,
+            f_weights,
+        )
+        for i, (start, seed) in enumerate(zip(starts, seeds(rng, len(starts)), strict=True))
     ]
 
 

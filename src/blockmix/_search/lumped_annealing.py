@@ -8,12 +8,21 @@ from blockmix._chain.chain import Chain
 from blockmix._partition.band import heaviest_states, mass_scales
 from blockmix._partition.labels import block_masses
 from blockmix._partition.lumping import block_flows
+from blockmix._partition.objectives import ONE_STEP
 from blockmix._partition.operator import by_panel, operator_of, rows_of
+from blockmix._partition.scoring import cost_of
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.blas import one_blas_thread
 from blockmix._runtime.parallel import checkpoint, seeds
 from blockmix._search.landscapes import unit_blocks
-from blockmix._search.lumped_moves import Blocks, Graph, Settings, lumped_sweeps, scratch_for
+from blockmix._search.lumped_moves import (
+    TIE_BREAK,
+    Blocks,
+    Graph,
+    Settings,
+    lumped_sweeps,
+    scratch_for,
+)
 from blockmix._search.problem import AnyProblem, Scored, best_of
 from blockmix._search.smoothing import barrier_inverses
 
@@ -24,8 +33,7 @@ _STAGES = 24
 _LAST_SCALE = 0.01
 _QUENCH = np.array([1e-1, 1e-2, 1e-4])
 _TEMPERATURE_PER_MASS = 0.05
-# Pairs give a run's first and last value. The barrier's margin over the modulus is in log-odds.
-_F_WEIGHTS, _MARGINS = (10.0, 1.0), (1.0, 0.07)
+_MARGINS = (1.0, 0.07)  # Of the barrier's radius over the modulus, in log-odds: first and last.
 _BARRIER_WEIGHT = 0.2
 _SMALL = 5000  # Up to this many states, copying them or visiting them out of order is cheap.
 _WORK_PER_CALL = 2e8
@@ -36,7 +44,8 @@ class Run(NamedTuple):
     """`temperature` is the first, as a share of a heavy state's effect on the energy.
 
     `penalty` says how firmly the band is kept on the way, and `work` counts operations. With
-    `keep_f`, F is part of the energy, so that the run strays little from a start with a low F.
+    `f_weights`, F is part of the energy, and a move's effect on it counts about that many times as
+    much as its effect on the log-odds: at first, and at last.
     """
 
     start: Ints
@@ -44,7 +53,7 @@ class Run(NamedTuple):
     penalty: float
     work: float
     seed: int
-    keep_f: bool = False
+    f_weights: tuple[float, float] | None = None
 
 
 class _Stage(NamedTuple):
@@ -71,10 +80,16 @@ def _cool(chain: Chain, problem: AnyProblem, run: Run) -> tuple[Ints, Ints]:
     """The best allowed labels, and the last ones."""
     rng, scratch = np.random.default_rng(run.seed), scratch_for(problem.k)
     graph = Graph(*rows_of(chain.P), rows_of(operator_of(chain).matrix)[2], chain.pi)
-    blocks = _blocks(chain, run.start.astype(np.int16), run.keep_f)
+    keep_f = run.f_weights is not None
+    blocks = _blocks(chain, run.start.astype(np.int16), keep_f)
+
+    def merit(modulus: float, labels: Ints) -> float:
+        tied_by_f = keep_f and len(chain) <= _SMALL
+        return modulus + TIE_BREAK * cost_of(chain, ONE_STEP, labels) if tied_by_f else modulus
+
     with one_blas_thread():
         values, functions = _eigenpairs(blocks.flows, blocks.masses)
-        best, lowest = run.start, _modulus(values)
+        best, lowest = run.start, merit(_modulus(values), run.start)
         for stage in _stages(chain, problem.k, run):
             if (1 - lowest) * INSTANT >= 1:
                 return best, best
@@ -90,15 +105,15 @@ def _cool(chain: Chain, problem: AnyProblem, run: Run) -> tuple[Ints, Ints]:
                 lumped_sweeps(graph, active, blocks, scratch, part, np.uint64(seed))
             if np.any(blocks.masses < 1e-3 * blocks.peaks):
                 # A block that shrank a long way has used up the digits of its totals.
-                blocks = _blocks(chain, blocks.labels, run.keep_f)._replace(record=blocks.record)
+                blocks = _blocks(chain, blocks.labels, keep_f)._replace(record=blocks.record)
             values, functions = _eigenpairs(blocks.flows, blocks.masses)
             met = [(_modulus(values), blocks.labels)]
             if len(blocks.record):
                 totals = block_flows(chain, blocks.record), block_masses(chain.pi, blocks.record)
                 met.append((_modulus(_eigenpairs(*totals)[0]), blocks.record))
             for modulus, labels in met:
-                if modulus < lowest and problem.allows(chain, labels):
-                    best, lowest = labels.copy(), modulus
+                if (reached := merit(modulus, labels)) < lowest and problem.allows(chain, labels):
+                    best, lowest = labels.copy(), reached
     return best, blocks.labels
 
 
@@ -155,7 +170,8 @@ def _settings(
     slope = k / spread  # A move's typical effect on the energy, per unit of mass.
     temperature = min(slope * stage.scale, stage.highest_temperature)
     stiffness = min(run.penalty * temperature / stage.scale**2, _STRICT)
-    margin, f_weight = (a * (b / a) ** stage.progress for a, b in (_MARGINS, _F_WEIGHTS))
+    ends = _MARGINS, run.f_weights or (1.0, 1.0)
+    margin, f_weight = (a * (b / a) ** stage.progress for a, b in ends)
     f_slope = min(slope, 1 / mass_scales(chain)[1]) / k
     low, high = problem.search_limits
     return Settings(
@@ -167,7 +183,7 @@ def _settings(
         high=high,
         stiffness=stiffness if stage.progress < 1 else _STRICT,
         f_weight=f_weight * f_slope,
-        swap_share=0.0 if run.keep_f or active > _SMALL else 0.5,
+        swap_share=0.0 if run.f_weights or active > _SMALL else 0.5,
         # Moduli near 1 differ little, and only a high power tells them apart.
         doublings=int(np.ceil(np.log2((5 + 11 * stage.progress) / (1 - modulus)))),
         radius=modulus + margin * spread,

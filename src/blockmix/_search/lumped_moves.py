@@ -15,6 +15,7 @@ from blockmix._runtime.random import next_uniform
 from blockmix._search.moves import SHRINKAGE, band_violation
 from blockmix._search.smoothing import barrier_ratio, power_mean, update_inverses
 
+TIE_BREAK = 1e-10  # Where F counts, this much of it decides between equal moduli.
 _NEIGHBOURS_BY_MASS = 16
 _DECISIVE = 30.0  # A change of energy this large settles a move, whatever else it does.
 _ROUND_OFF = 1e-15
@@ -226,7 +227,10 @@ def lumped_sweeps(
             for at in range(graph.starts[x], graph.starts[x + 1]):
                 field[graph.columns[at], own] -= np.sqrt(mass) * graph.symmetric[at]
                 field[graph.columns[at], other] += np.sqrt(mass) * graph.symmetric[at]
-        if modulus < lowest and _is_inside(masses, low, high):
-            lowest = modulus
+        merit = modulus
+        for i in range(k if len(field) else 0):
+            merit += TIE_BREAK * forms[i] / masses[i]
+        if merit < lowest and _is_inside(masses, low, high):
+            lowest = merit
             for state in range(len(record)):
                 record[state] = labels[state]

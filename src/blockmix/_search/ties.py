@@ -14,20 +14,25 @@ from blockmix._runtime.arrays import Floats, Ints
 from blockmix._search.problem import Scored, best_of
 from blockmix._spectrum.lanczos import spectral_ends
 
-EQUAL = 1e-9  # Figures this close, relatively, differ by round-off alone.
+_EQUAL = 1e-9  # Figures this close, relatively, differ by round-off alone.
 _NEARLY_EQUAL = 5e-4
 _WORTHWHILE = 1.01  # For a speed-up of this ratio, a nearly equal objective will do.
 _LANCZOS_STEPS = 200
 _MIXTURE_ENTRIES = 1e6  # Beyond, timing the mixtures would cost more than the search did.
 
 
+def equally_fast(found: list[Scored], also_below: float = 0.0) -> list[Scored]:
+    """The distinct partitions with the least relaxation time, or with one below `also_below`."""
+    return _within(found, max(best_of(found).cost * (1 + _EQUAL), also_below))
+
+
 def lowest_f(chain: Chain, found: list[Scored], also_below: float = 0.0) -> Scored:
-    """Of those with the least relaxation time, or one below `also_below`, the lowest in F."""
-    tied = _within(found, max(best_of(found).cost * (1 + EQUAL), also_below))
+    """Of the `equally_fast`, the first with the lowest F."""
+    tied = equally_fast(found, also_below)
     if len(tied) == 1:
         return tied[0]
     values = np.array([cost_of(chain, ONE_STEP, item.labels) for item in tied])
-    return tied[int(np.argmax(values <= values.min() * (1 + EQUAL)))]
+    return tied[int(np.argmax(values <= values.min() * (1 + _EQUAL)))]
 
 
 def fastest_mixing(
@@ -40,7 +45,7 @@ def fastest_mixing(
         return best
 
     def handicapped_time(item: Scored) -> float:
-        handicap = 1.0 if item.cost <= best.cost + EQUAL * abs(best.cost) else _WORTHWHILE
+        handicap = 1.0 if item.cost <= best.cost + _EQUAL * abs(best.cost) else _WORTHWHILE
         if isinstance(objective, Mixture):
             return handicap * _mixture_time(chain, item.labels, objective.weight)
         return handicap * lumped_time(chain, item.labels)
