@@ -16,7 +16,7 @@ from blockmix._report.markup import Markup, table, tag
 from blockmix._runtime.parallel import Workers, seeds
 from blockmix._search.fastest import FRESH_TEMPERATURES, effort, runs_from
 from blockmix._search.lumped_annealing import anneal
-from blockmix._search.pool import rounding_pool
+from blockmix._search.pool import rescore, rounding_pool
 from blockmix._search.problem import PartitionProblem, best_of
 from blockmix._spectrum.modes import bottom_modes
 
@@ -44,14 +44,15 @@ def _compare_starts(chain: bm.Chain, seed: int, mass: Mass) -> Record:
     problem = PartitionProblem(K, bm.Relaxation(), resolve_band(chain, K, mass))
     source, vectors = np.random.default_rng(seed), bottom_modes(chain, K, 2).vectors
     with Workers() as workers:
-        pool = rounding_pool(chain, problem, vectors, STARTS, source, workers)
-    roundings = [found.labels for found in sorted(pool, key=lambda found: found.cost)]
-    kinds = {
-        "spectral": (roundings * _RUNS)[:_RUNS],
-        "random": [problem.at_random(chain, drawn) for drawn in seeds(source, _RUNS)],
-    }
+        drawn = [problem.at_random(chain, each) for each in seeds(source, STARTS)]
+        kinds = {
+            "spectral": rounding_pool(chain, problem, vectors, STARTS, source, workers),
+            "random": rescore(chain, problem, drawn, workers),
+        }
     record: Record = {kind: [] for kind in kinds}
-    for kind, starts in kinds.items():
+    for kind, pool in kinds.items():
+        ranked = [found.labels for found in sorted(pool, key=lambda found: found.cost)]
+        starts = (ranked * _RUNS)[:_RUNS]
         for share in _EFFORTS.values():
             work = share * effort(chain, K)[2]
             runs = runs_from(starts, FRESH_TEMPERATURES, work, np.random.default_rng(seed))
@@ -93,9 +94,9 @@ def fastest_tables(points: dict[str, Sequence[Record]]) -> list[Markup]:
     )
     second = (
         f"Each cell is the best relaxation time of {_RUNS} runs of annealing, from the fastest of "
-        f"the paper's {STARTS} roundings or from random partitions in the band. Seeds and effort "
-        "are the same, and the embedding's own cost is not charged. A ratio above 1 favours the "
-        "spectral start."
+        f"the paper's {STARTS} roundings or of as many random partitions in the band. Seeds "
+        "and effort are the same, and the embedding's own cost is not charged. A ratio above 1 "
+        "favours the spectral start."
     )
     return [
         tag("h3", "Blocks that mix fastest"),
