@@ -14,7 +14,10 @@ from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.checks import MAX_STATES, one_of, real_number, require_memory, whole_number
 from blockmix._runtime.errors import InputError
 from blockmix._runtime.jit import compiled
-from blockmix._targets.regression import gprior
+from blockmix._targets.regression import exact
+from blockmix._targets.regression.checks import check_regression
+from blockmix._targets.regression.interface import Regression
+from blockmix._targets.regression.reduced import reduce
 
 __all__ = ["curie_weiss", "dumbbell", "hypercube", "variable_selection"]
 
@@ -85,8 +88,8 @@ def variable_selection(
     >>> int(variable_selection(X, [0.1, 0.9, 2.1, 3, 4.1], g=5, inclusion=0.5).pi.argmax())
     1
     """
-    design, response = gprior.check_regression(X, y)
-    rows, d = design.shape
+    design, response = check_regression(X, y)
+    d = design.shape[1]
     if d > _MAX_DIMENSION:
         raise InputError(
             f"The models of {d} predictors are too many to list (at most {_MAX_DIMENSION} "
@@ -94,14 +97,14 @@ def variable_selection(
         )
     g = real_number("g", g, 0, math.inf, "()")
     prior = real_number("inclusion", inclusion, 0, 1, "()")
-    log_weights = gprior.log_likelihoods(gprior.residual_shares(design, response), rows, g)
+    data, back = reduce(Regression(design, response, np.arange(d + 1), np.zeros(d, bool), g, prior))
+    log_weights = exact.log_weights(data, back.response)[0]
     if np.isinf(log_weights).any():
         model = int(np.isinf(log_weights).argmax())
         raise InputError(
             f"Columns {[j for j in range(d) if model >> j & 1]} are linearly dependent, so their "
             "model has no mass and cannot be a state. Drop one, or use blockmix.select_variables."
         )
-    log_weights += np.bitwise_count(np.arange(2**d)) * np.log(prior / (1 - prior))
     return hypercube(log_weights, lazy=lazy)
 
 

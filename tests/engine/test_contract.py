@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from engine.exact_matrices import all_states, exact_matrix, loaded, outcomes
 from scipy.special import softmax
+from targets.regression import small_targets
 
 from blockmix._engine.flips import flip_set, flips_of
 from blockmix._engine.kernel import Record, Walkers, swap
@@ -30,6 +31,7 @@ def density(holes):
 CASES = {
     "density": lambda: density(()),
     "density with holes": lambda: density((3, 8, 9, 14)),
+    **small_targets.CASES,
 }
 
 
@@ -89,7 +91,7 @@ def test_a_move_keeps_pi_and_tallies_without_bias(name, which, rung):
     marginals = pi @ (all_states(target)[:, variables] == values)
     sums, visits = np.tensordot(pi, sums, 1), np.tensordot(pi, visits, 1)
     np.testing.assert_allclose(sums, marginals * visits[:, variables], atol=1e-12)
-    assert visits.any() == (rung == 0)
+    assert visits.any() == (rung == 0 and move.kind != "swaps")
 
 
 @pytest.mark.parametrize("parity", [0, 1])

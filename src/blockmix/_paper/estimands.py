@@ -6,6 +6,7 @@ import numpy as np
 
 from blockmix._paper.recipe import ProxyData
 from blockmix._runtime.arrays import Floats, Ints
+from blockmix._targets.regression.evidence import shrinkage
 
 ERROR_NAMES = {
     "pip": "inclusion",
@@ -38,7 +39,7 @@ def estimands(data: ProxyData, g: float) -> Estimands:
         bits.astype(np.float64),
         np.eye(4)[2 * bits[:, ::2] + bits[:, 1::2]].reshape(2**d, -1),
         np.eye(d + 1)[bits.sum(axis=1)],
-        g / (1 + g) * fitted @ test.T,
+        shrinkage(g, len(y), 0, 1).values * fitted @ test.T,
     )
 
 

@@ -1,9 +1,13 @@
 """The g-prior posterior by one dense least-squares fit for each model, and data to try it on."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaln, softmax
+from scipy.special import betaln, logsumexp, softmax
+from scipy.stats import invgamma, lomax
+
+from blockmix._targets.regression.interface import Regression
 
 
 class Literal(NamedTuple):
@@ -51,3 +55,50 @@ def regression(kind="plain", n=30, d=8, noise=1.0):
         X[:, 1] = X[:, 0] + 0.0028 * rng.normal(size=n)
     y = X[:, 0] - 0.6 * X[:, 2] + noise * rng.normal(size=n)
     return X * np.logspace(-2, 3, d) + np.arange(d), 5 + 2 * y
+
+
+def literal_evidence(g, n, k, u):
+    """The log Bayes factor and the mean shrinkage, by brute force on a fine grid of log g."""
+    grid, step = np.linspace(-40, 90, 26_001, retstep=True)
+    gs = np.exp(grid) if isinstance(g, str) else np.array([g])
+    logs = (n - 1 - k) / 2 * np.log1p(gs) - (n - 1) / 2 * np.log1p(gs * u)
+    if g == "empirical":
+        best = max((1 - u) / k / (u / (n - 1 - k)) - 1, 0) if 0 < k < n - 1 else 0
+        log = literal_evidence(best, n, k, u)[0]
+        assert log >= logs.max() - 1e-6 or k == n - 1
+        return log, best / (1 + best)
+    if g == "zellner-siow":
+        logs += invgamma.logpdf(gs, 0.5, scale=n / 2) + grid + np.log(step)
+    elif g == "hyper-g/n":
+        logs += lomax.logpdf(gs, 0.5, scale=n) + grid + np.log(step)
+    return logsumexp(logs), softmax(logs) @ (gs / (1 + gs))
+
+
+def literal_terms(problem):
+    """As `literal`, for a `Regression`. The first optional term varies slowest."""
+    X, y = problem.X - problem.X.mean(axis=0), problem.y - problem.y.mean()
+    n, optional, inclusion = len(y), ~problem.always, problem.inclusion
+    models = np.ones((2 ** optional.sum(), len(optional)), bool)
+    models[:, optional] = list(itertools.product([False, True], repeat=optional.sum()))
+    logs, coefficients = np.full(len(models), -np.inf), np.zeros((len(models), X.shape[1]))
+    for row, model in enumerate(models):
+        columns = np.repeat(model, np.diff(problem.starts))
+        k, lengths = columns.sum(), np.linalg.norm(X[:, columns], axis=0)
+        left, values, right = np.linalg.svd(X[:, columns] / lengths, full_matrices=False)
+        if k >= n or (k and (values.min() < 1e-9 or ((right.T / values) ** 2).sum(1).max() > 1e12)):
+            continue
+        residual = y - left @ (left.T @ y)
+        logs[row], shrinkage = literal_evidence(problem.g, n, k, residual @ residual / (y @ y))
+        coefficients[row, columns] = shrinkage * right.T @ (left.T @ y / values) / lengths
+        if isinstance(inclusion, tuple):
+            size = model[optional].sum()
+            logs[row] += betaln(inclusion[0] + size, inclusion[1] + optional.sum() - size)
+        else:
+            logs[row] += np.log(np.where(model, inclusion, 1 - inclusion))[optional].sum()
+    return Literal(models, softmax(logs), softmax(logs) @ coefficients), logs
+
+
+def problem_of(X, y, g=None, inclusion=0.5, always=(), widths=None):
+    starts = np.cumsum([0, *(widths or [1] * X.shape[1])])
+    forced = np.isin(np.arange(len(starts) - 1), always)
+    return Regression(X, y, starts, forced, g or float(len(y)), inclusion)

@@ -33,7 +33,6 @@ def test_growth_data_near_the_bms_manual(public_data):
 @pytest.mark.parametrize("sampler", ["averaged", "toggle", "swap"])
 def test_standard_errors_cover_the_truth_on_the_crime_data(public_data, sampler):
     exact = fit(public_data, "UScrime_log", "y")
-    assert [group.predictors for group in exact.groups] == [("Po1", "Po2")]
     runs = [
         fit(public_data, "UScrime_log", "y", sampler=sampler, steps=10_000, rng=seed)
         for seed in range(100)
@@ -43,3 +42,20 @@ def test_standard_errors_cover_the_truth_on_the_crime_data(public_data, sampler)
     assert 0.905 < np.mean(np.abs(scores) < 1.96) < 0.985
     pooled = np.array([run.pip for run in runs])
     assert (np.abs(pooled.mean(axis=0) - exact.pip) < 4 * pooled.std(axis=0) / 10).all()
+
+
+@pytest.mark.parametrize("sampler", ["exact", "averaged"])
+@pytest.mark.parametrize(
+    ("options", "published", "tolerance"),
+    [
+        ({"g": "zellner-siow"}, [0.8498, 0.2704, 0.9735, 0.6643, 0.4477, 0.3657], 5e-5),
+        # BAS approximates this integral.
+        ({"g": "hyper-g/n"}, [0.8479, 0.2720, 0.9723, 0.6639, 0.4492, 0.3656], 4e-4),
+        ({"g": "empirical"}, [0.8541, 0.2909, 0.9725, 0.6655, 0.4600, 0.3871], 5e-5),
+        ({"always": ["Po1", "Ineq"]}, [0.8593, 0.2355, 0.9810, 1, 0.1314, 0.3539], 5e-5),
+    ],
+)
+def test_crime_data_against_bas(public_data, options, published, tolerance, sampler):
+    found = fit(public_data, "UScrime_log", "y", **options, sampler=sampler, steps=30_000, rng=0)
+    at = [found.names.index(name) for name in ["M", "So", "Ed", "Po1", "Po2", "Time"]]
+    assert (np.abs(found.pip[at] - published) <= tolerance + 4 * found.mcse[at]).all()

@@ -14,23 +14,27 @@ gamma(1/2, n/2), "hyper-g/n" has the density (1 + g/n)^(-3/2) / 2n, and "empiric
 the g that maximises its B(g). Arguments `columns` (k) and `unexplained` (u) broadcast.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from blockmix._engine.dispatch import either_way
 from blockmix._runtime.arrays import Floats
+from blockmix._runtime.jit import hot
+from blockmix._targets.regression.compiling import fused, subroutine
 
 PRIORS_ON_G = ("zellner-siow", "hyper-g/n", "empirical")
+_ZELLNER_SIOW, _HYPER_G, _EMPIRICAL, _FIXED = range(4)
 # Beyond this, 1 / g is lost in the round-off of 1 - R^2.
 LARGEST_G = 1e15
 # Without a fixed g, the evidence for a perfect fit is infinite. No fit counts as better than this.
 LEAST_UNEXPLAINED = 1e-15
 
-_NODES = 96
+_NODES, _BISECTIONS = 96, 15
 _NEGLIGIBLE = 25.0  # The integrand is cut off this many log units below its peak.
-_LOG_G_RANGE = (-60.0, 110.0)
+_LEAST_LOG_G, _MOST_LOG_G = -60.0, 110.0
 
 
 class Shrinkage(NamedTuple):
@@ -43,6 +47,22 @@ class Shrinkage(NamedTuple):
     weights: Floats
 
 
+class GPrior(NamedTuple):
+    """The prior on g, for compiled code."""
+
+    kind: int
+    rows: int
+    g: float  # If it is fixed,
+    log_size: float  # and then log(1 + g).
+
+
+def g_prior(g: float | str, rows: int) -> GPrior:
+    """`g` is a number or one of `PRIORS_ON_G`."""
+    if isinstance(g, str):
+        return GPrior(PRIORS_ON_G.index(g), rows, 0.0, 0.0)
+    return GPrior(_FIXED, rows, float(g), math.log1p(g))
+
+
 def log_evidence(g: float | str, rows: int, columns: ArrayLike, unexplained: ArrayLike) -> Floats:
     """The log Bayes factor against the intercept alone.
 
@@ -51,7 +71,7 @@ def log_evidence(g: float | str, rows: int, columns: ArrayLike, unexplained: Arr
     >>> log_evidence(3.0, 4, [0, 1], [1.0, 0.0]).round(4)
     array([0.    , 1.3863])
     """
-    return _over_g(g, rows, columns, unexplained)[0]
+    return _by_quadrature(g_prior(g, rows), columns, unexplained)[0]
 
 
 def shrinkage(g: float | str, rows: int, columns: ArrayLike, unexplained: ArrayLike) -> Shrinkage:
@@ -63,58 +83,126 @@ def shrinkage(g: float | str, rows: int, columns: ArrayLike, unexplained: ArrayL
     >>> round(float(values @ weights), 2)
     0.98
     """
-    _, values, weights = _over_g(g, rows, columns, unexplained)
-    return Shrinkage(values / (1 + values), weights)
+    return _by_quadrature(g_prior(g, rows), columns, unexplained)[1]
 
 
-def _log_factor(g: Floats, rows: int, k: Floats, u: Floats) -> Floats:
-    factor: Floats = (rows - 1 - k) / 2 * np.log1p(g) - (rows - 1) / 2 * np.log1p(g * u)
-    return factor
+def _by_quadrature(
+    prior: GPrior, columns: ArrayLike, unexplained: ArrayLike
+) -> tuple[Floats, Shrinkage]:
+    k, u = np.broadcast_arrays(np.asarray(columns, np.int64), np.asarray(unexplained, float))
+    u = np.clip(u, 0 if prior.kind == _FIXED else LEAST_UNEXPLAINED, 1)
+    if prior.kind >= _EMPIRICAL:
+        g = np.full(k.shape, prior.g) if prior.kind == _FIXED else _best_g(prior.rows, k, u)
+        logs = log_factor(prior.rows, k, u, g, np.log1p(g))
+        return np.asarray(logs), Shrinkage((g / (1 + g))[..., None], np.ones((*k.shape, 1)))
+    logs, nodes = np.empty(k.size), np.empty((2, k.size, _NODES))
+    _integrate_each(prior, k.flatten(), u.flatten(), logs, nodes[0], nodes[1])
+    return logs.reshape(k.shape), Shrinkage(*nodes.reshape(2, *k.shape, _NODES))
 
 
-def _over_g(
-    g: float | str, rows: int, columns: ArrayLike, unexplained: ArrayLike
-) -> tuple[Floats, Floats, Floats]:
-    """The log evidence, and the values of g with their posterior weights."""
-    k, u = np.broadcast_arrays(np.asarray(columns, float), np.asarray(unexplained, float))
-    k, u = k[..., None], np.clip(u, LEAST_UNEXPLAINED if isinstance(g, str) else 0, 1)[..., None]
-    if not isinstance(g, str):
-        values = np.full(k.shape, float(g))
-    elif g == "empirical":
-        values = np.maximum((1 - u) / u * (rows - 1 - k) / np.maximum(k, 1) - 1, 0) * (k > 0)
+@either_way
+def log_factor(rows: int, k: Any, u: Any, g: Any, log_size: Any) -> Any:
+    """log B(g), given log(1 + g), for numbers or arrays."""
+    return 0.5 * ((rows - 1 - k) * log_size - (rows - 1) * np.log(1 + g * u))
+
+
+@either_way
+def _best_g(rows: int, k: Any, u: Any) -> Any:
+    """The F statistic less 1, but at least 0."""
+    return np.maximum((1 - u) / u * (rows - 1 - k) / np.maximum(k, 1) - 1, 0.0) * (k > 0)
+
+
+@subroutine
+def _height(prior: GPrior, k: int, u: float, log_g: float) -> float:
+    """The log of B(g) times the prior density of log g."""
+    g, rows = math.exp(log_g), prior.rows
+    if prior.kind == _ZELLNER_SIOW:
+        density = (math.log(rows / (2 * math.pi)) - log_g - rows / g) / 2
     else:
-        return _integrated(g, rows, k, u)
-    return _log_factor(values, rows, k, u)[..., 0], values, np.ones(k.shape)
+        density = log_g - math.log(2 * rows) - 1.5 * math.log1p(g / rows)
+    return float(density + log_factor(rows, k, u, g, math.log1p(g)))
 
 
-def _integrated(prior: str, rows: int, k: Floats, u: Floats) -> tuple[Floats, Floats, Floats]:
+@subroutine
+def _integrate(prior: GPrior, k: int, u: float, values: Floats, weights: Floats) -> float:
     """The trapezoidal rule in log g, where the integrand has one peak and is very smooth."""
+    peak, stride = _LEAST_LOG_G, _MOST_LOG_G - _LEAST_LOG_G
+    for _ in range(_BISECTIONS):
+        stride /= 2
+        if _height(prior, k, u, peak + stride + 0.001) > _height(prior, k, u, peak + stride):
+            peak += stride
+    top, low, high, stride = _height(prior, k, u, peak), peak, peak, 128.0
+    for _ in range(_BISECTIONS):
+        stride /= 2
+        if _height(prior, k, u, low - stride) > top - _NEGLIGIBLE:
+            low -= stride
+        if _height(prior, k, u, high + stride) > top - _NEGLIGIBLE:
+            high += stride
+    spacing, mass = (high - low) / (_NODES - 1), 0.0
+    for node in range(_NODES):
+        log_g = low + node * spacing
+        values[node] = 1 / (1 + math.exp(-log_g))
+        weights[node] = math.exp(_height(prior, k, u, log_g) - top)
+        mass += weights[node]
+    for node in range(_NODES):
+        weights[node] /= mass
+    return top + math.log(mass * spacing)
 
-    def height(log_g: Floats) -> Floats:
-        g = np.exp(log_g)
-        if prior == "zellner-siow":
-            density = (np.log(rows / (2 * np.pi)) - log_g - rows / g) / 2
-        else:
-            density = log_g - np.log(2 * rows) - 1.5 * np.log1p(g / rows)
-        total: Floats = density + _log_factor(g, rows, k, u)
-        return total
 
-    least, most = (np.full(k.shape, end) for end in _LOG_G_RANGE)
-    peak = _crossing(lambda t: height(t + 1e-3) > height(t), least, most)
-    top = height(peak)
-    low = _crossing(lambda t: height(t) < top - _NEGLIGIBLE, least, peak)
-    high = _crossing(lambda t: height(t) > top - _NEGLIGIBLE, peak, most)
-    spacing = (high - low) / (_NODES - 1)
-    nodes = low + spacing * np.arange(_NODES)
-    weights = np.exp(height(nodes) - top)
-    total = weights.sum(axis=-1, keepdims=True)
-    return (top + np.log(total * spacing))[..., 0], np.exp(nodes), weights / total
+@hot
+def _integrate_each(
+    prior: GPrior, k: np.ndarray, u: Floats, logs: Floats, values: Floats, weights: Floats
+) -> None:
+    for i in range(len(k)):
+        logs[i] = _integrate(prior, k[i], u[i], values[i], weights[i])
 
 
-def _crossing(holds: Callable[[Floats], np.ndarray], low: Floats, high: Floats) -> Floats:
-    """Where `holds` stops being true, by bisection."""
-    for _ in range(14):
-        middle = (low + high) / 2
-        below = holds(middle)
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return (low + high) / 2
+# Where g is integrated out, a chain interpolates: the evidence is nearly a parabola in
+# sqrt(-log u), so four nearby points of a grid give it to about 1e-6. Each cell of the grid is
+# worked out on first use, and kept in a row of a table: its key, four log evidences and four mean
+# shrinkages. The last rows are work space for the quadrature.
+_CELL = 12
+_WORK_ROWS = 2 * _NODES // _CELL
+
+
+def new_table(prior: GPrior, cells: int = 2**12) -> Floats:
+    """An empty table for `evidence_and_shrinkage`. `cells` is a power of two."""
+    return np.zeros((cells + _WORK_ROWS if prior.kind < _EMPIRICAL else 0) * _CELL)
+
+
+@fused
+def evidence_and_shrinkage(prior: GPrior, table: Floats, k: int, u: float) -> tuple[float, float]:
+    """One model's `log_evidence`, and the mean of its `shrinkage`."""
+    if prior.kind != _FIXED:
+        return _with_free_g(prior, table, k, min(max(u, LEAST_UNEXPLAINED), 1.0))
+    g = prior.g
+    return log_factor(prior.rows, k, max(u, 0.0), g, prior.log_size), g / (1 + g)
+
+
+@subroutine
+def _with_free_g(prior: GPrior, table: Floats, k: int, u: float) -> tuple[float, float]:
+    if prior.kind == _EMPIRICAL:
+        g = _best_g(prior.rows, k, u)
+        return log_factor(prior.rows, k, u, g, math.log(1 + g)), g / (1 + g)
+    density, work = 64 + 16 * math.sqrt(prior.rows), len(table) - 2 * _NODES
+    x = density * math.sqrt(-math.log(u))
+    cell = int(x)
+    key, row = cell + 1 + (k << 26), ((cell + 397 * k) & (work // _CELL - 1)) * _CELL
+    if table[row] != key:
+        table[row] = key
+        values, weights = table[work : work + _NODES], table[work + _NODES :]
+        for point in range(4):
+            there = math.exp(-(((cell + point - 1) / density) ** 2))
+            table[row + 1 + point] = _integrate(prior, k, there, values, weights)
+            table[row + 5 + point] = 0.0
+            for node in range(_NODES):
+                table[row + 5 + point] += values[node] * weights[node]
+    return _cubic(table, row + 1, x - cell), _cubic(table, row + 5, x - cell)
+
+
+@fused
+def _cubic(table: Floats, at: int, x: float) -> float:
+    """The polynomial through the four entries from `at` on, which stand for x = -1, 0, 1 and 2."""
+    a, b, c, d = table[at], table[at + 1], table[at + 2], table[at + 3]
+    bend = (2 - x) * (a - 2 * b + c) + (1 + x) * (b - 2 * c + d)
+    return float(b + x * (c - b) + x * (x - 1) / 6 * bend)

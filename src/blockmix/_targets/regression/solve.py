@@ -3,20 +3,16 @@
 from concurrent.futures import Executor
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, hstack
 
-from blockmix._engine.verdict import Doubt
-from blockmix._runtime.arrays import Seed
+from blockmix._engine.driver import MAX_CHAINS
+from blockmix._runtime.arrays import Floats, Seed
 from blockmix._runtime.checks import MAX_STEPS, generator, one_of, real_number, whole_number
-from blockmix._targets.regression.chains import Kernel, run_chains
-from blockmix._targets.regression.estimates import summarize
 from blockmix._targets.regression.exact import enumerated
-from blockmix._targets.regression.factor import posterior_of
-from blockmix._targets.regression.gprior import standardize
-from blockmix._targets.regression.interface import BetaBinomial, Models, Posterior, Regression
-from blockmix._targets.regression.metropolis import Metropolis
-from blockmix._targets.regression.problem import Problem, _log_priors
-from blockmix._targets.regression.tuning import tuned, untuned
+from blockmix._targets.regression.interface import Models, Posterior, Regression
+from blockmix._targets.regression.reduced import Restoration, reduce
+from blockmix._targets.regression.sampled import sampled
+from blockmix._targets.regression.summary import Summary
 
 METHODS = ("auto", "exact", "averaged", "toggle", "swap")
 _LISTED_BY_DEFAULT = 20
@@ -35,51 +31,58 @@ def solve(
 ) -> Posterior:
     """The posterior over models. It checks its keywords, calling `method` "sampler" as users do.
 
-    Each chain keeps `steps` steps, 250,000 by default. With `precision`, sampling stops once
-    every standard error is below it and the diagnostics pass; `steps` is then the most to take.
+    Each chain keeps `steps` steps, 250,000 by default. With `precision`, sampling stops once every
+    standard error is below it; `steps` is then the most to take, ten million by default.
     """
     method = one_of("sampler", method, METHODS)
-    steps = 250_000 if steps is None else whole_number("steps", steps, _FEWEST_STEPS, MAX_STEPS)
-    chains = whole_number("chains", chains, 1, 10_000)
+    if steps is not None:
+        steps = whole_number("steps", steps, _FEWEST_STEPS, MAX_STEPS)
+    chains = whole_number("chains", chains, 1, MAX_CHAINS)
     if precision is not None:
-        real_number("precision", precision, 0, 1, "()")
+        precision = real_number("precision", precision, 0, 1, "()")
     source = generator(rng)
-    X, y, starts, always, g, inclusion = regression
-    d = len(always)
-    if isinstance(g, str) or always.any() or starts[-1] != d or isinstance(inclusion, np.ndarray):
-        raise NotImplementedError("Only a fixed g, single columns and one inclusion prior so far.")
-    prior = (inclusion.a, inclusion.b) if isinstance(inclusion, BetaBinomial) else inclusion
-    data = standardize(X, y)
-    size_terms = _log_priors(prior, d) - np.arange(d + 1) * np.log1p(g) / 2
-    problem = Problem(tuple(range(d)), data, data.columns.T @ data.columns, g, size_terms)
-    if method == "auto":
+    data, restoration = reduce(regression)
+    d = len(data.by_term)
+    if method == "auto" or d == 0:
         method = "exact" if d <= _LISTED_BY_DEFAULT else "averaged"
     if method == "exact":
-        found, steps = enumerated(problem), 0
+        found = enumerated(data, restoration.response)
     else:
-        target = posterior_of(problem)
-        kernel: Kernel = untuned(target) if method == "averaged" else Metropolis(method == "swap")
-        tuner = tuned if method == "averaged" else None
-        found = summarize(run_chains(target, kernel, tuner, steps, chains, source, executor), d)
+        found = sampled(
+            data, restoration.response, method, steps, chains, precision, source, executor
+        )
+    return _restored(found, method, regression.always, restoration)
 
-    def unpacked(models: np.ndarray) -> csr_array:
-        return csr_array(np.unpackbits(models, axis=1, count=d, bitorder="little").astype(bool))
 
-    distinct, which = np.unique(found.models, axis=0, return_inverse=True)
-    weights = np.bincount(which, found.weights).astype(float)
-    order = np.argsort(-weights, kind="stable")[: min(np.count_nonzero(weights), 2**16)]
-    stuck = tuple(np.flatnonzero(found.rhat > 1.05).tolist())
-    doubts = (Doubt("The chains disagree on {variables}. Run more steps.", stuck),) if stuck else ()
+def _restored(found: Summary, method: str, always: np.ndarray, back: Restoration) -> Posterior:
+    """Put the terms that are always in among the others again."""
+    optional, forced = np.flatnonzero(~always), int(always.sum())
+
+    def by_term(values: Floats, otherwise: float) -> Floats:
+        full = np.full(len(always), otherwise)
+        full[optional] = values
+        return full
+
+    def whole(models: Models) -> Models:
+        if not forced:
+            return models
+        terms = hstack([models.terms, csr_array(np.ones((len(models.weights), forced), bool))])
+        terms = csr_array(terms)[:, np.argsort(np.append(optional, np.flatnonzero(always)))]
+        return Models(terms.sorted_indices(), models.weights)
+
     return Posterior(
         method=method,
-        pip=found.pip,
-        mcse=found.mcse,
-        rhat=found.rhat,
-        coefficients=g / (1 + g) * found.least_squares * data.lengths[-1] / data.lengths[:-1],
-        sizes=found.sizes,
-        sample=Models(unpacked(distinct[order]), weights[order] / weights[order].sum()),
-        best=Models(unpacked(found.best), found.best_probabilities),
-        steps=steps,
-        moves=(),
-        doubts=doubts,
+        pip=by_term(found.pip, 1.0),
+        mcse=by_term(found.mcse, 0.0),
+        rhat=by_term(found.rhat, 1.0 if method == "exact" else np.nan),
+        coefficients=back.coefficients(found.coefficients, found.shrinkage),
+        sizes=np.pad(found.sizes, (forced, len(optional) + 1 - len(found.sizes))),
+        sample=whole(found.sample),
+        best=whole(found.best),
+        steps=found.steps,
+        moves=found.moves,
+        doubts=tuple(
+            doubt._replace(variables=tuple(optional[list(doubt.variables)].tolist()))
+            for doubt in found.doubts
+        ),
     )

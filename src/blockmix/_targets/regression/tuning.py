@@ -1,115 +1,72 @@
-"""The averaged sampler's rates: generic ones for the pilot, then those that the pilot suggests."""
+"""From a pilot's record to the moves of the averaged sampler. The constants affect only speed."""
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from blockmix._engine.kernel import Record
+from blockmix._engine.protocols import Positions
+from blockmix._engine.tally import SITE
+from blockmix._engine.windows import Windows, windows_of
 from blockmix._runtime.arrays import Floats, Ints
-from blockmix._runtime.blas import one_blas_thread
-from blockmix._targets.regression.chains import Run
-from blockmix._targets.regression.correlated import WIDTH, find_windows, padded
-from blockmix._targets.regression.factor import Posterior
-from blockmix._targets.regression.flips import WIDEST
-from blockmix._targets.regression.informed import Informed
-from blockmix._targets.regression.leap import Leaps
+from blockmix._targets.regression.independence import WIDEST
+from blockmix._targets.regression.moves import Toggles
 
-# These were chosen on the benchmark's data. They affect only speed.
-_SLOWEST_SPEED = 0.1
-_TEMPERED_SHARE = 0.15
-_NARROW_SHARE = 0.15
-_WIDE_SHARE = 0.5
-_CORRELATION = 0.2
-_WIDE_WINDOWS = 2
-_UNCERTAIN_VARIANCE = 0.02
-_SMOOTHING_RECORDS = 8
+_SHORTEST_SCHEDULE = 512
+_UNCERTAIN_VARIANCE = 0.005
+_PAIR_CORRELATION, _MOST_PAIRS = 0.8, 4
 
 
-def untuned(posterior: Posterior) -> Informed:
-    """The pilot's kernel. Among many predictors, most balanced flips would be wasted."""
-    return _flips_only(posterior, min(1.0, 40 / len(posterior.gram)), 1.0)
+class Findings(NamedTuple):
+    """What a round of the pilot showed."""
+
+    pip: Floats
+    xs: Positions  # Every draw.
+    uncertain: Ints  # The terms that vary most, those that load on the leading modes first,
+    means: Floats  # and their moments.
+    covariances: Floats
 
 
-def tuned(posterior: Posterior, pilots: list[Run]) -> Informed:
-    """Tune the flips, and average where the pilot's predictors depend on each other."""
-    d, skip = len(posterior.gram) - 1, len(pilots[0].trace.times) // 5
-    times = np.concatenate([run.trace.times[skip:] for run in pilots])
-    if not (times.any() and any(run.tally.sizes[1:].any() for run in pilots)):
-        return untuned(posterior)
-    packed = np.concatenate([run.trace.models[skip:] for run in pilots])
-    draws = np.unpackbits(packed, axis=1, count=d, bitorder="little")
-    pip = pilot_inclusion(pilots, d)
-    kernel, variance = tuned_flips(posterior, pip), pip * (1 - pip)
-    # The mean total rate of flips if the predictors were independent, which sets the time scale.
-    flipping = 2 * (kernel.balanced[:d] * np.sqrt(variance) + kernel.tempered[:d] * pip).sum()
-    with one_blas_thread():
-        narrow = find_windows(draws, times, _CORRELATION)
-        wide, strengths = _wide_windows(draws, times, variance)
-    spreads = np.array([variance[list(window)].sum() for window in narrow])
-    shares = np.concatenate([_shares(spreads, _NARROW_SHARE), _shares(strengths, _WIDE_SHARE)])
-    return kernel._replace(
-        windows=padded(narrow), leaps=leaps_from(wide, draws, times), window_rates=shares * flipping
-    )
+def inclusion_by_run(record: Record) -> Floats:
+    """Rough inclusion probabilities. Where a run made no visit, its last state stands in."""
+    sums, visits = (array[:, :, SITE].sum(axis=1) for array in (record.sums, record.visits))
+    return np.where(visits > 0, sums / np.maximum(visits, 1), record.draws[:, -1]).clip(0, 1)
 
 
-def pilot_inclusion(pilots: list[Run], d: int) -> Floats:
-    """Inclusion probabilities from all but each pilot's first batch."""
-    inclusion = np.sum([run.tally.inclusion[1:, :d] for run in pilots], axis=(0, 1))
-    pip: Floats = np.minimum(inclusion / sum(run.tally.sizes[1:].sum() for run in pilots), 1)
-    return pip
+def findings(record: Record) -> Findings:
+    """Single flips move as far in any direction, so those that vary most are the slow modes."""
+    xs = record.draws.reshape(-1, record.draws.shape[2])
+    frequencies = xs.sum(axis=0, dtype=np.int32) / len(xs)
+    variances = frequencies * (1 - frequencies)
+    count = np.clip(np.count_nonzero(variances > _UNCERTAIN_VARIANCE), 1, WIDEST)
+    uncertain = np.argsort(-variances, kind="stable")[:count]
+    values = xs[:, uncertain] - frequencies[uncertain]
+    covariances = values.T @ values / len(xs)
+    order = np.argsort(-(covariances**2).sum(axis=1), kind="stable")
+    pip, uncertain = (inclusion_by_run(record).mean(axis=0) + frequencies) / 2, uncertain[order]
+    return Findings(pip, xs, uncertain, frequencies[uncertain], covariances[np.ix_(order, order)])
 
 
-def tuned_flips(posterior: Posterior, pip: Floats) -> Informed:
-    """Spend the flips on the uncertain predictors, but leave none out."""
-    speeds = _SLOWEST_SPEED + 2 * np.sqrt(pip * (1 - pip))
-    return _flips_only(posterior, speeds, _TEMPERED_SHARE * speeds)
+def toggles_from(pip: Floats, count: int, rng: np.random.Generator) -> Toggles:
+    """Share the visits in three equal parts: evenly, by standard deviation and by variance."""
+    variances = pip * (1 - pip) + 1e-12
+    shares = sum(part / part.mean() for part in (np.ones(len(pip)), variances**0.5, variances))
+    times = np.round(shares * max(_SHORTEST_SCHEDULE / (3 * len(pip)), 1)).astype(np.int64)
+    terms = np.repeat(np.arange(len(pip)), times)
+    # Each term's visits are evenly spaced.
+    visit = np.arange(len(terms)) - np.repeat(np.cumsum(times) - times, times)
+    when = (visit + rng.random(len(pip))[terms]) / times[terms]
+    return Toggles(terms[np.argsort(when, kind="stable")], count)
 
 
-def _flips_only(
-    posterior: Posterior, balanced: Floats | float, tempered: Floats | float
-) -> Informed:
-    d, rates = len(posterior.gram) - 1, np.zeros((2, posterior.gram.shape[1]))
-    rates[0, :d], rates[1, :d] = balanced, tempered
-    no_leaps = leaps_from([], np.zeros((0, d), np.uint8), np.zeros(0))
-    return Informed(rates[0], rates[1], padded([]), no_leaps, np.zeros(0))
-
-
-def _shares(weights: Floats, total: float) -> Floats:
-    return weights / weights.sum() * total if weights.any() else weights
-
-
-def _wide_windows(
-    draws: NDArray[np.uint8], times: Floats, variance: Floats
-) -> tuple[list[Ints], Floats]:
-    """The predictors that take part in each of the pilot's slowest modes, and its variance."""
-    candidates = np.argsort(-variance, kind="stable")[: 2 * WIDEST]
-    uncertain = np.count_nonzero(variance > _UNCERTAIN_VARIANCE)
-    if uncertain <= WIDTH or len(draws) < _SMOOTHING_RECORDS * WIDEST:
-        return [], np.zeros(0)
-    weights, values = times / times.sum(), draws[:, candidates]
-    deviations = (values - weights @ values) * weights[:, None]
-    # Sums of successive records keep the slow modes and lose the quick ones.
-    smoothed = np.add.reduceat(deviations, np.arange(0, len(draws), _SMOOTHING_RECORDS))
-    strengths, modes = np.linalg.eigh(smoothed.T @ smoothed)
-    rankings = np.argsort(-np.abs(modes.T[-_WIDE_WINDOWS:]), kind="stable")
-    windows = list(candidates[rankings[:, : min(uncertain, WIDEST)]])
-    return windows, np.maximum(strengths[-_WIDE_WINDOWS:], 0)
-
-
-def leaps_from(windows: Sequence[Ints], draws: NDArray[np.uint8], times: Floats) -> Leaps:
-    """Each window's block of patterns, to be proposed by their share of `times`."""
-    leaps = Leaps(
-        windows=np.full((len(windows), WIDEST), -1, np.int64),
-        counts=np.zeros(len(windows), np.int64),
-        patterns=np.zeros((len(windows), len(draws)), np.int64),
-        bounds=np.zeros((len(windows), len(draws) + 1)),
-    )
-    for row, window in enumerate(windows):
-        codes = draws[:, window] @ (1 << np.arange(len(window)))
-        patterns, which = np.unique(codes, return_inverse=True)
-        running = np.cumsum(np.bincount(which, times))
-        leaps.windows[row, : len(window)] = window
-        leaps.counts[row] = len(patterns)
-        leaps.patterns[row, : len(patterns)] = patterns
-        leaps.bounds[row, 1 : len(patterns) + 1] = running / running[-1]
-    return leaps
+def pair_windows(found: Findings, rng: np.random.Generator) -> Windows:
+    """Exact draws for the pairs of terms that depend most on each other."""
+    covariances = found.covariances
+    spreads = np.sqrt(covariances.diagonal() + 0.01)
+    strengths = np.triu(np.abs(covariances) / np.outer(spreads, spreads), 1)
+    pairs = []
+    while len(pairs) < _MOST_PAIRS and strengths.max() > _PAIR_CORRELATION:
+        pair = list(divmod(int(strengths.argmax()), len(strengths)))
+        strengths[pair] = strengths[:, pair] = 0
+        pairs.append(tuple(found.uncertain[pair].tolist()))
+    return windows_of(pairs, found.xs, np.full(found.xs.shape[1], 2), True, rng)

@@ -1,0 +1,136 @@
+"""What keeps the regression's first run short, and its calls cheap.
+
+Numba builds each function with a wrapper for Python, and with a copy of everything that it calls,
+and it passes a named tuple field by field. With twenty arrays in play and six moves on top of the
+linear algebra, that doubled both the time to compile and the time of a step. So the small
+functions get no wrapper, and the moves `call` the large ones by address, passing one pointer.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, sigutils
+from numba.extending import intrinsic, overload
+
+from blockmix._runtime.arrays import Ints
+from blockmix._runtime.jit import hot
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_PINNED_WORDS = 512
+_OPTIONS = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+
+
+def subroutine(function: _Function, inline: bool = False) -> _Function:
+    """As `hot`: compiled, and it must allocate nothing."""
+    for_python = functools.cache(lambda: hot(function))
+
+    @functools.wraps(function)
+    def either(*arguments: Any) -> Any:
+        return for_python()(*arguments)
+
+    options = _OPTIONS | {"forceinline": inline}
+    overload(either, jit_options=options, strict=False)(lambda *arguments: function)
+    return cast(_Function, either)
+
+
+def fused(function: _Function) -> _Function:
+    """As `subroutine`, but merged into its callers."""
+    return subroutine(function, inline=True)
+
+
+@functools.cache
+def address_of(function: Any, signature: str) -> int:
+    """Compile a `hot` function of numbers, and return what `call` takes in this process."""
+    arguments, result = sigutils.normalize_signature(signature)
+    compiled = function.get_compile_result(result(*arguments))
+    assert compiled.signature.return_type == result
+    return int(types.CompileResultWAP(compiled).__wrapper_address__())
+
+
+def _define_call(typing_context: Any, address: Any, example: Any, arguments: Any) -> Any:
+    """Call with a tuple of `arguments`. The result has the type of `example`, perhaps None."""
+    result = types.unliteral(example)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kinds = [context.get_value_type(kind) for kind in arguments]
+        function = ir.FunctionType(context.get_value_type(result), kinds)
+        pointer = builder.inttoptr(values[0], function.as_pointer())
+        return builder.call(pointer, cgutils.unpack_tuple(builder, values[2]))
+
+    return result(types.int64, result, arguments), generate
+
+
+call = intrinsic(_define_call)
+
+
+class _Holder(np.ndarray):
+    """An array of addresses, which keeps alive what they point to."""
+
+    held: Any
+
+
+def pinned(value: Any, others: list[int]) -> Ints:
+    """The address of a copy of a tuple, and then `others`. Its arrays are not copied.
+
+    The address is good for as long as the array that is returned lives.
+    """
+    memory = np.zeros(_PINNED_WORDS, np.int64)
+    _pin(value, memory.ctypes.data)
+    holder = _Holder(1 + len(others), np.int64)
+    holder[:], holder.held = [memory.ctypes.data, *others], (value, memory)
+    return np.asarray(memoryview(holder))
+
+
+def _define_write(typing_context: Any, value: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        assert context.get_abi_sizeof(values[0].type) <= 8 * _PINNED_WORDS
+        builder.store(values[0], builder.inttoptr(values[1], values[0].type.as_pointer()))
+        return context.get_dummy_value()
+
+    return types.void(value, types.int64), generate
+
+
+_write = intrinsic(_define_write)
+
+
+@hot
+def _pin(value: Any, address: int) -> None:
+    _write(value, address)
+
+
+def reader(example: Any) -> Callable[[int], Any]:
+    """For compiled code: from an address to what is `pinned` there, whose type is `example`'s."""
+    kind = numba.typeof(example)
+
+    def define(typing_context: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            native = context.get_value_type(kind)
+            return _read(builder, builder.inttoptr(values[0], native.as_pointer()), native)
+
+        return kind(types.int64), generate
+
+    return cast(Callable[[int], Any], intrinsic(define))
+
+
+def _read(builder: Any, pointer: Any, native: Any) -> Any:
+    """Field by field, and marked as unchanging, so that each is read only where it is needed."""
+    if not isinstance(native, ir.Aggregate):
+        field = builder.load(pointer, typ=native)
+        field.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return field
+    whole = native(ir.Undefined)
+    for i, part in enumerate(native.elements):
+        where = builder.gep(pointer, [ir.IntType(32)(0), ir.IntType(32)(i)], inbounds=True)
+        whole = builder.insert_value(whole, _read(builder, where, part), i)
+    return whole

@@ -1,0 +1,185 @@
+"""The moves that belong to variable selection. Each changes the model by flipping whole terms."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from blockmix._engine.dispatch import either_way
+from blockmix._engine.protocols import Turn, change, commit, share_of
+from blockmix._engine.randomness import below, chance
+from blockmix._engine.tally import BLOCK, SITE
+from blockmix._runtime.arrays import Floats, Ints
+from blockmix._targets.regression.model import SHRINKAGE, TERMS
+from blockmix._targets.regression.target import ModelSpace, State, solve_coefficients
+
+_ONE, _TWO = np.zeros(1, np.int64), np.zeros(2, np.int64)
+# A short run uses the channel with the most visits, and a bare 0 or 1 is worth less than a law.
+_PLAIN_WEIGHT = 0.25
+
+
+@either_way
+def accepted(turn: Turn, gain: float, forth: float, back: float) -> bool:
+    """Metropolis-Hastings, for a proposal whose chances are in the ratio `forth` to `back`."""
+    if gain == -math.inf:
+        return False
+    return bool(chance(turn.source, back * math.exp(min(turn.beta * gain, 600.0)), forth))
+
+
+@either_way
+def _credit_site(turn: Turn, state: State, t: int, gain: float) -> None:
+    if turn.rung == 0:
+        leaving = share_of(gain, 1.0)
+        turn.tally.sums[SITE, t] += 1 - leaving if state.x[t] else leaving
+        turn.tally.visits[SITE, t] += 1
+
+
+class Toggles(NamedTuple):
+    """Metropolis flips of the terms in one random stretch of `schedule`.
+
+    A term is listed there the more often, the less certain it is. Each flip also tallies the
+    term's conditional probability. The stretch starts anywhere, and goes round at the end.
+    """
+
+    schedule: Ints
+    count: int
+
+    @property
+    def kind(self) -> str:
+        return "single flips"
+
+    def operations(self, target: ModelSpace, rungs: int) -> float:
+        return rungs * self.count * target.cost(_ONE)
+
+    def room(self, target: ModelSpace) -> int:
+        return 0
+
+    def apply(self, target: Any, state: State, turn: Turn) -> tuple[int, int]:
+        terms, at, changed = turn.variables[:1], below(turn.source, len(self.schedule)), 0
+        for _ in range(self.count):
+            t = terms[0] = self.schedule[at]
+            at = at + 1 if at + 1 < len(self.schedule) else 0
+            gain = change(target, state, terms, terms)
+            _credit_site(turn, state, t, gain)
+            if accepted(turn, gain, 1.0, 1.0):
+                commit(target, state, terms, terms, gain)
+                changed += 1
+        return self.count, changed
+
+
+class Swaps(NamedTuple):
+    """Propose to replace a random member t by one of ``partners[starts[t]:starts[t + 1]]``.
+
+    Two terms list each other equally often: the more often, the better one stands in for the other.
+    """
+
+    starts: Ints
+    partners: Ints
+    count: int
+
+    @property
+    def kind(self) -> str:
+        return "swaps"
+
+    def operations(self, target: ModelSpace, rungs: int) -> float:
+        return rungs * self.count * target.cost(_TWO)
+
+    def room(self, target: ModelSpace) -> int:
+        return 0
+
+    def apply(self, target: Any, state: State, turn: Turn) -> tuple[int, int]:
+        terms, starts, columns, changed = turn.variables[:2], self.starts, target.starts, 0
+        for _ in range(self.count if state.size[0] else 0):
+            k = np.int64(state.size[0])
+            old = target.owners[state.members[below(turn.source, k)]]
+            choices = starts[old + 1] - starts[old]
+            if choices == 0:
+                continue
+            new = self.partners[starts[old] + below(turn.source, choices)]
+            if state.x[new]:
+                continue
+            terms[0], terms[1] = old, new
+            gain = change(target, state, terms, terms)
+            # A member is picked through one of its columns.
+            lost, won = columns[old + 1] - columns[old], columns[new + 1] - columns[new]
+            forth = lost * (k + won - lost) * (starts[new + 1] - starts[new])
+            if accepted(turn, gain, float(forth), float(won * k * choices)):
+                commit(target, state, terms, terms, gain)
+                changed += 1
+        return self.count, changed
+
+
+class Metropolis(NamedTuple):
+    """Propose to flip a random term or, half the time with `swaps`, to exchange two.
+
+    It ends by tallying the model itself, for terms that no proposal has come to.
+    """
+
+    swaps: bool
+    count: int
+
+    @property
+    def kind(self) -> str:
+        return "add/delete/swap" if self.swaps else "single flips"
+
+    def operations(self, target: ModelSpace, rungs: int) -> float:
+        return rungs * self.count * target.cost(_ONE)
+
+    def room(self, target: ModelSpace) -> int:
+        return 0
+
+    def apply(self, target: Any, state: State, turn: Turn) -> tuple[int, int]:
+        d, columns, changed = len(state.x), target.starts, 0
+        for _ in range(self.count):
+            new, k = below(turn.source, d), np.int64(state.size[0])
+            terms, forth, back = turn.variables[:1], 1.0, 1.0
+            terms[0] = new
+            if self.swaps and chance(turn.source, 0.5, 1.0):
+                if k == 0 or state.x[new]:
+                    continue
+                terms = turn.variables[:2]
+                old = terms[1] = target.owners[state.members[below(turn.source, k)]]
+                lost, won = columns[old + 1] - columns[old], columns[new + 1] - columns[new]
+                forth, back = float(lost * (k + won - lost)), float(won * k)
+            gain = change(target, state, terms, terms)
+            if len(terms) == 1:
+                _credit_site(turn, state, new, gain)
+            if accepted(turn, gain, forth, back):
+                commit(target, state, terms, terms, gain)
+                changed += 1
+        for t in range(d if turn.rung == 0 else 0):
+            turn.tally.sums[BLOCK, t] += _PLAIN_WEIGHT * state.x[t]
+            turn.tally.visits[BLOCK, t] += _PLAIN_WEIGHT
+        return self.count, changed
+
+
+class Summaries(NamedTuple):
+    """Changes nothing, but adds the model's coefficients, size and shrinkage to the extras."""
+
+    columns: int
+
+    @property
+    def kind(self) -> str:
+        return "summaries"
+
+    def operations(self, target: ModelSpace, rungs: int) -> float:
+        return 0.0
+
+    def room(self, target: ModelSpace) -> int:
+        return 0
+
+    def apply(self, target: Any, state: State, turn: Turn) -> tuple[int, int]:
+        if turn.rung == 0:
+            extras, shrinkage = turn.tally.extras, state.numbers[SHRINKAGE]
+            solve_coefficients(state)
+            for a in range(state.size[0]):
+                extras[state.members[a]] += state.coefficients[a]
+            extras[self.columns + int(state.numbers[TERMS])] += 1
+            extras[len(extras) - 1] += shrinkage
+        return 0, 0
+
+    def means(self, extras: Floats) -> tuple[Floats, Floats, float]:
+        """The mean coefficients, the law of the size and the mean shrinkage, from a record."""
+        sums = extras.sum(axis=(0, 1), dtype=float)
+        sums /= sums[self.columns : -1].sum()
+        return sums[: self.columns], sums[self.columns : -1], float(sums[-1])

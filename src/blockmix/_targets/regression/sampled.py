@@ -1,0 +1,89 @@
+"""The posterior by the sampling engine. This module only translates between its steps and ours."""
+
+from concurrent.futures import Executor
+from functools import partial
+
+import numpy as np
+
+from blockmix._engine.driver import Outcome, Plan, Rule, sample
+from blockmix._engine.kernel import Kernel
+from blockmix._engine.runner import Runner
+from blockmix._engine.verdict import Doubt
+from blockmix._runtime.arrays import Floats
+from blockmix._runtime.checks import require_memory
+from blockmix._targets.regression import pilot
+from blockmix._targets.regression.moves import Metropolis, Summaries
+from blockmix._targets.regression.reduced import Reduced
+from blockmix._targets.regression.summary import Summary, summarize
+from blockmix._targets.regression.target import ModelSpace, model_space
+
+DEFAULT_STEPS = 250_000
+# With a precision to reach: the steps that the pilot is sized for, and the most by default.
+_NOMINAL_STEPS, _MOST_STEPS = 40_000, 10_000_000
+# A step of the engine stands for this many of "averaged", and at least this many of the others.
+_AVERAGED_STRIDE, _METROPOLIS_STRIDE = 16, 11
+_PILOT_SHARE, _WARM_UP_SHARE = 0.25, 0.1
+_MOST_DRAWS, _DRAW_BYTES = 4096, 1e8
+
+
+def sampled(
+    data: Reduced,
+    response: Floats,
+    method: str,
+    steps: int | None,
+    chains: int,
+    precision: float | None,
+    rng: np.random.Generator,
+    executor: Executor | None,
+) -> Summary:
+    """Run the sampler `method`, with arguments as for `solve`."""
+    space, d = model_space(data), len(data.by_term)
+    most = steps or (_MOST_STEPS if precision else DEFAULT_STEPS)
+    nominal = min(most, _NOMINAL_STEPS) if precision else most
+    if method == "averaged":
+        stride = _AVERAGED_STRIDE
+        least = -(-nominal // stride)
+        request = pilot.Request(response, chains, least, round(_PILOT_SHARE * chains * least))
+        tuner = partial(pilot.plan, space, request)
+    else:
+        # Odd, because a chain that flips at every step alternates between odd and even sizes.
+        stride = min(max(_METROPOLIS_STRIDE, d // 2), nominal // 512) | 1
+        least = -(-nominal // stride)
+        kernel = Kernel((Metropolis(method == "swap", stride), Summaries(len(space.owners))))
+        tuner = partial(_untuned, kernel, chains, least)
+    draws = int(np.clip(_DRAW_BYTES / (chains * d), 8, min(least, _MOST_DRAWS)))
+    require_memory(
+        chains * (400.0 * (d + space.extras) + 4 * draws * (d + 16)),
+        f"The records of {chains:,} chains",
+        "Use fewer chains.",
+    )
+    rule = Rule(-(-most // stride), precision, draws=draws // 2 if precision else draws)
+    outcome = sample(space, tuner, rule, rng, executor)
+    if method != "averaged":
+        doubts = _unreached(Runner(space, rng), space, response, outcome)
+        outcome = outcome._replace(doubts=outcome.doubts + doubts)
+    return summarize(outcome, outcome.steps * stride)
+
+
+def _untuned(kernel: Kernel, chains: int, steps: int, runner: Runner) -> Plan:
+    walkers = runner.place(pilot.random_models(runner, chains))
+    return Plan(kernel, walkers, round(_WARM_UP_SHARE * steps), steps)
+
+
+def _unreached(
+    runner: Runner, space: ModelSpace, response: Floats, outcome: Outcome
+) -> tuple[Doubt, ...]:
+    """Doubt chains that never came near a model that the search for hidden modes finds."""
+    record = outcome.record
+    best = record.draws[np.unravel_index(record.log_weights.argmax(), record.log_weights.shape)]
+    models = pilot.hidden_modes(runner, space, response, best)[1]
+    log_weights, unseen = runner.log_weights(models), ~record.draws.any(axis=(0, 1))
+    for row in np.argsort(-log_weights, kind="stable"):
+        terms = np.flatnonzero(models[row] & unseen)
+        if len(terms) > 1 and log_weights[row] > record.log_weights.max() - 2:
+            template = (
+                "The chains never tried {variables}, although a model with all of them is among "
+                "the best, so the estimates may be far off. Use the sampler 'auto'."
+            )
+            return (Doubt(template, tuple(terms.tolist())),)
+    return ()

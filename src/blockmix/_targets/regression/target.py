@@ -1,0 +1,140 @@
+"""The posterior over models as a `Target`: variable t is 1 if the model has optional term t."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blockmix._runtime.arrays import Floats, Ints
+from blockmix._targets.regression import model
+from blockmix._targets.regression.compiling import address_of, call, fused, pinned
+from blockmix._targets.regression.lanes import short_loops
+from blockmix._targets.regression.model import LOG_WEIGHT
+from blockmix._targets.regression.reduced import Indices, Reduced, owners
+
+# Positions in `State.addresses`.
+_PINNED, _REFIT, _TRY, _MAKE, _AFRESH, _SOLVE = range(6)
+
+
+class State(NamedTuple):
+    """Those arrays of a `Model` that the moves use, and the way to the rest."""
+
+    x: NDArray[np.uint8]
+    numbers: Floats
+    size: Indices  # How many columns are members,
+    members: Indices  # and which.
+    coefficients: Floats
+    terms: Indices
+    addresses: Ints
+
+
+def _load(self: Any, state: State) -> None:
+    _run(state, _REFIT)
+
+
+def _log_weight(self: Any, state: State) -> Any:
+    return state.numbers[LOG_WEIGHT]
+
+
+def _change(self: Any, state: State, variables: Ints, values: Ints) -> float:
+    return _try(state, variables)
+
+
+def _commit(self: Any, state: State, variables: Ints, values: Ints, gain: float) -> None:
+    _make(state, variables, gain)
+
+
+class _Layout(NamedTuple):
+    """All that compiled moves need of a `ModelSpace`."""
+
+    starts: Ints
+    owners: Ints
+    cardinalities: Ints
+
+    load, log_weight, change, commit = _load, _log_weight, _change, _commit  # type: ignore[misc]
+
+
+class ModelSpace(NamedTuple):
+    """`typical` holds about how many columns a model has, and serves only to count operations."""
+
+    data: Reduced
+    starts: Ints
+    owners: Ints  # The term of each column.
+    cardinalities: Ints
+    typical: Floats
+
+    load, log_weight, change, commit = _load, _log_weight, _change, _commit  # type: ignore[misc]
+
+    @property
+    def extras(self) -> int:
+        """The coefficients, the number of models of each size, and the shrinkage."""
+        return len(self.owners) + self.data.largest + 2
+
+    def compiled(self) -> _Layout:
+        # Copies, because Numba would compile again for arrays that an executor made read-only.
+        return _Layout(self.starts.copy(), self.owners.copy(), self.cardinalities.copy())
+
+    def new_state(self) -> State:
+        basis, new = model.new_model(self.data)
+        functions = [
+            address_of(model.refit, "void(int64)"),
+            address_of(model.try_flips, "float64(int64, int64)"),
+            address_of(model.make_flips, "void(int64, int64, float64)"),
+            address_of(model.weigh_afresh, "float64(int64, int64)"),
+            address_of(model.solve_coefficients, "void(int64)"),
+        ]
+        addresses = pinned((self.data, basis, new), functions)
+        size, members = basis.size, basis.order
+        return State(new.x, new.numbers, size, members, new.coefficients, new.terms, addresses)
+
+    def cost(self, variables: Ints) -> float:
+        k, width = float(self.typical[0]), len(self.owners) / len(self.cardinalities)
+        each = 1 if len(self.data.gram) else self.data.columns.shape[1]
+        return 200 + len(variables) * width * (100 + k * (k + each))
+
+    def cost_afresh(self) -> float:
+        """The operations in one call of `weigh_afresh`."""
+        k = float(self.typical[0])
+        each = 1 if len(self.data.gram) else self.data.columns.shape[1]
+        return 200 + k * k * (k / 6 + 3 + each / 2)
+
+
+def model_space(data: Reduced) -> ModelSpace:
+    """The target, before any pilot has told the size of a typical model."""
+    d = len(data.by_term)
+    return ModelSpace(
+        data, data.starts.astype(np.int64), owners(data), np.full(d, 2), np.full(1, 10.0)
+    )
+
+
+@fused
+def _run(state: State, function: int) -> None:
+    call(state.addresses[function], None, (state.addresses[_PINNED],))
+
+
+@fused
+def _try(state: State, terms: Ints) -> float:
+    short_loops()
+    for a in range(len(terms)):
+        state.terms[a] = terms[a]
+    return float(call(state.addresses[_TRY], 0.0, (state.addresses[_PINNED], len(terms))))
+
+
+@fused
+def _make(state: State, terms: Ints, gain: float) -> None:
+    short_loops()
+    for a in range(len(terms)):
+        state.terms[a] = terms[a]
+    call(state.addresses[_MAKE], None, (state.addresses[_PINNED], len(terms), float(gain)))
+
+
+@fused
+def weigh_afresh(state: State, number: int) -> float:
+    """See `model.weigh_afresh`."""
+    return float(call(state.addresses[_AFRESH], 0.0, (state.addresses[_PINNED], np.int64(number))))
+
+
+@fused
+def solve_coefficients(state: State) -> None:
+    """Fill `State.coefficients`."""
+    _run(state, _SOLVE)

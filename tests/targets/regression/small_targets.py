@@ -1,0 +1,47 @@
+"""Regressions with four optional terms and their own moves, for the engine's contract test."""
+
+import numpy as np
+from targets.regression.literal_posterior import literal_terms, problem_of, regression
+
+from blockmix._targets.regression.independence import proposals_from
+from blockmix._targets.regression.interface import BetaBinomial
+from blockmix._targets.regression.moves import Metropolis, Swaps, Toggles
+from blockmix._targets.regression.reduced import reduce
+from blockmix._targets.regression.substitutes import swaps_from
+from blockmix._targets.regression.target import model_space
+
+
+def case(kind, n, columns, on_demand=False, **priors):
+    problem = problem_of(*regression(kind, n, columns, noise=2.0), **priors)
+    data = reduce(problem)[0]
+    space = model_space(data._replace(gram=np.zeros((0, 0))) if on_demand else data)
+    rng = np.random.default_rng(0)
+    # These moments owe nothing to the posterior.
+    xs = rng.random((12, 3)) < [0.2, 0.5, 0.9]
+    moves = {
+        "toggles": Toggles(np.array([0, 1, 0, 2, 3, 0]), 2),
+        "fitted swaps": swaps_from(space, np.eye(4, dtype=np.uint8), 1, rng),
+        "wrong swaps": Swaps(np.array([0, 3, 6, 8, 8]), np.array([1, 1, 2, 0, 0, 2, 0, 1]), 2),
+        "toggle sampler": Metropolis(False, 1),
+        "swap sampler": Metropolis(True, 1),
+        "wide proposals": proposals_from(4, np.array([3, 0, 2]), xs.mean(0), np.cov(xs.T), 1),
+        "repeated proposals": proposals_from(4, np.array([1, 2]), np.full(2, 0.3), np.eye(2), 2),
+    }
+    # Following every choice of the fitted swaps takes a step for each time that a pair is listed.
+    starts, partners, _ = moves["fitted swaps"]
+    listed = np.zeros((4, 4), int)
+    np.add.at(listed, (np.repeat(np.arange(4), np.diff(starts)), partners), 1)
+    listed = -(-listed // 1000)
+    partners = np.repeat(np.tile(np.arange(4), 4), listed.ravel())
+    moves["fitted swaps"] = Swaps(np.cumsum([0, *listed.sum(axis=1)]), partners, 1)
+    return space, literal_terms(problem)[1], moves
+
+
+CASES = {
+    "regression with factors": lambda: case(
+        "plain", 7, 8, g=3.0, inclusion=np.linspace(0.3, 0.7, 5), always=[2], widths=[1, 2, 1, 3, 1]
+    ),
+    "singular regression": lambda: case(
+        "sum", 10, 4, on_demand=True, g="empirical", inclusion=BetaBinomial(2, 1)
+    ),
+}
