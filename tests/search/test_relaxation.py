@@ -124,6 +124,13 @@ def test_a_periodic_chain_with_a_block_for_each_state_never_settles(method):
     assert fastest(chain, 3, method=method).value < math.inf
 
 
+def test_gaps_near_round_off_are_searched_and_those_below_it_admitted():
+    assert fastest(bm.models.curie_weiss(6, 12.0), 10, mass=None).value < 2
+    with pytest.warns(bm.InputWarning, match="limit of double precision"):
+        frozen = fastest(bm.models.curie_weiss(5, 40.0), 10)
+    assert 1e9 < frozen.lower_bound < frozen.value
+
+
 @given(cases(most=30))
 def test_the_sweep_finds_the_fastest_threshold_cut(case):
     chain = case[0]

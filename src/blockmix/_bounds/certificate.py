@@ -12,6 +12,7 @@ from blockmix._bounds.tightening import tightened_bound
 from blockmix._chain.chain import Chain
 from blockmix._partition.band import Mass, resolve_limits, within
 from blockmix._partition.labels import block_masses, check_labels
+from blockmix._partition.lumping import warn_if_unresolved
 from blockmix._partition.objectives import ONE_STEP, Objective, TraceObjective, check_objective
 from blockmix._partition.scoring import cost_of, value_of
 from blockmix._runtime.arrays import Floats, Ints, read_only
@@ -146,6 +147,8 @@ def certificate_of(
 ) -> Certificate:
     """Assemble the certificate of a partition whose cost is known."""
     if not isinstance(objective, TraceObjective):
+        if np.isfinite(cost):
+            warn_if_unresolved(1 / cost)
         return Certificate(cost, time_bound(chain, labels, limits, tighten=tighten))
     k = int(labels.max()) + 1
     modes = bottom_modes(chain, k, objective._power)

@@ -10,6 +10,7 @@ from blockmix._bounds.analytic import MARGIN, Limits, analytic_bound, mass_range
 from blockmix._bounds.spectral import spectral_figures
 from blockmix._bounds.tightening import tightened_bound
 from blockmix._chain.chain import Chain
+from blockmix._partition.lumping import UNRESOLVED_GAP
 from blockmix._partition.objectives import Mixture
 from blockmix._partition.operator import operator_of
 from blockmix._partition.scoring import cost_of
@@ -53,4 +54,4 @@ def heavy_state_bound(chain: Chain, k: int, limits: Limits) -> float:
 
 def time_of(modulus: float) -> float:
     """The bound on the relaxation time that goes with one on the modulus."""
-    return float(1 / min(max(1 - modulus, 1e-14), 1.0))
+    return float(1 / min(max(1 - modulus, UNRESOLVED_GAP), 1.0))

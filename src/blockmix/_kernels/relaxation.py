@@ -13,7 +13,12 @@ from blockmix._kernels.averaged import (
     is_lumpable,
     mixed,
 )
-from blockmix._partition.lumping import absolute_gap, is_periodic
+from blockmix._partition.lumping import (
+    UNRESOLVED_GAP,
+    absolute_gap,
+    is_periodic,
+    warn_if_unresolved,
+)
 from blockmix._partition.operator import operator_of
 from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats
@@ -27,7 +32,6 @@ _ACCURACY = 1e-4  # The residual, relative to the gap. The error is usually abou
 _FIRST_TRY_STEPS = 300
 _WORK = 2e10
 _SHIFT = 1e-10
-_UNRESOLVED = 1e-14
 
 
 def relaxation_time(kernel: ListedKernel) -> float:
@@ -49,9 +53,8 @@ def relaxation_time(kernel: ListedKernel) -> float:
             return math.inf
         small = is_lumpable(kernel) or len(chain) <= DENSE_STATES
         gap = absolute_gap(*dense_flows(kernel)) if small else _sparse_gap(kernel)
-    if gap < _UNRESOLVED:
-        warn("The spectral gap is at the limit of double precision: the time may be longer still.")
-        gap = gap if small else _UNRESOLVED
+    warn_if_unresolved(gap)
+    gap = gap if small else max(gap, UNRESOLVED_GAP)
     return 1 / gap if gap > 0 else math.inf
 
 

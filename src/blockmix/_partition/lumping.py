@@ -15,7 +15,10 @@ from blockmix._partition.levels import levels_from
 from blockmix._partition.operator import Indices, rows_of
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.blas import one_blas_thread
+from blockmix._runtime.errors import warn
 from blockmix._runtime.jit import compiled
+
+UNRESOLVED_GAP = 1e-14
 
 
 def block_flows(chain: Chain, labels: Ints) -> Floats:
@@ -30,6 +33,11 @@ def lumped_time(chain: Chain, labels: Ints) -> float:
     flows = block_flows(chain, labels)
     gap = 0.0 if is_periodic(flows) else absolute_gap(flows, block_masses(chain.pi, labels))
     return 1 / gap if gap > 0 else math.inf
+
+
+def warn_if_unresolved(gap: float) -> None:
+    if gap < UNRESOLVED_GAP:
+        warn("The spectral gap is at the limit of double precision: the time may be longer still.")
 
 
 def is_periodic(matrix: Floats | sparse.csr_array) -> bool:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from blockmix._chain.chain import Chain
 from blockmix._partition.labels import block_masses, check_labels
-from blockmix._partition.lumping import lumped_time
+from blockmix._partition.lumping import lumped_time, warn_if_unresolved
 from blockmix._partition.objectives import ONE_STEP, Objective, TraceObjective, check_objective
 from blockmix._partition.operator import PANEL, Operator, inner, operator_of
 from blockmix._runtime.arrays import Floats, Ints
@@ -29,6 +29,8 @@ def score(chain: Chain, labels: ArrayLike, objective: Objective = ONE_STEP) -> f
     """
     checked = check_labels(chain, labels)
     cost = cost_of(chain, check_objective(objective), checked)
+    if not isinstance(objective, TraceObjective) and np.isfinite(cost):
+        warn_if_unresolved(1 / cost)
     return value_of(chain, objective, int(checked.max()) + 1, cost)
 
 

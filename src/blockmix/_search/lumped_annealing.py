@@ -33,10 +33,11 @@ _STAGES = 24
 _LAST_SCALE = 0.01
 _QUENCH = np.array([1e-1, 1e-2, 1e-4])
 _TEMPERATURE_PER_MASS = 0.05
-_MARGINS = (1.0, 0.07)  # Of the barrier's radius over the modulus, in log-odds: first and last.
+_MARGINS = (0.8, 0.07)  # Of the barrier's radius over the modulus, in log-odds: first and last.
 _BARRIER_WEIGHT = 0.2
 _SMALL = 5000  # Up to this many states, copying them or visiting them out of order is cheap.
 _WORK_PER_CALL = 2e8
+_NEAR = 1e-9  # A modulus this close to 0 or 1 sets the schedule as if it were no closer.
 _STRICT = 1e30
 
 
@@ -165,7 +166,7 @@ def _active(chain: Chain, k: int, scale: float) -> Ints:
 def _settings(
     chain: Chain, problem: AnyProblem, run: Run, stage: _Stage, modulus: float, active: int
 ) -> Settings:
-    k, modulus = problem.k, min(max(modulus, 1e-9), 1 - 1e-9)
+    k, modulus = problem.k, min(max(modulus, _NEAR), 1 - _NEAR)
     spread = modulus * (1 - modulus)  # A change in the modulus, over this, is one in its log-odds.
     slope = k / spread  # A move's typical effect on the energy, per unit of mass.
     temperature = min(slope * stage.scale, stage.highest_temperature)
@@ -186,6 +187,6 @@ def _settings(
         swap_share=0.0 if run.f_weights or active > _SMALL else 0.5,
         # Moduli near 1 differ little, and only a high power tells them apart.
         doublings=int(np.ceil(np.log2((5 + 11 * stage.progress) / (1 - modulus)))),
-        radius=modulus + margin * spread,
+        radius=modulus + margin * spread if modulus < 1 - _NEAR else 1 + margin / 100,
         barrier_weight=_BARRIER_WEIGHT * margin,
     )
