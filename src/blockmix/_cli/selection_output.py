@@ -53,7 +53,7 @@ def print_text(fit: Selection) -> None:
     _print_table(
         ("any of them", "least correlation", "95% credible sets, one for each signal"),
         [
-            (f"{probability:.3f}", f"{correlation:.3f}", _joined([fit.names[j] for j in members]))
+            (f"{probability:.3f}", f"{correlation:.4f}", _joined([fit.names[j] for j in members]))
             for (_, probability, correlation), members in zip(
                 fit.credible_sets, set_members(fit), strict=True
             )

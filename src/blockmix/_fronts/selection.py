@@ -91,7 +91,7 @@ class Selection(Tabular):
         """One set for each signal: correlated predictors, of which at least one is in the model
         with probability 0.95 or more. Each has `.predictors`, `.probability` and
         `.least_correlation`."""
-        found = self._signals.credible_sets()
+        found = self._signals.credible_sets
         return tuple(CredibleSet(_named(self._coding, one.terms), *one[1:]) for one in found)
 
     @cached_property

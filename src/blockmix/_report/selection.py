@@ -73,7 +73,7 @@ def _credible_sets(selection: SelectionLike) -> list[Markup]:
         (
             join([tag("span", "● ", style=f"color: {set_colour(number)}"), str(number + 1)]),
             f"{found.probability:.3f}",
-            f"{found.least_correlation:.3f}",
+            f"{found.least_correlation:.4f}",
             f"{len(members):,}",
             _names([selection.names[j] for j in members]),
         )

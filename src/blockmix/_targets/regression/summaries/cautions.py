@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from blockmix._chain.names import listed, quoted
 from blockmix._runtime.arrays import Floats, Ints
@@ -57,6 +58,10 @@ def prior_cautions(
         _misleading_g(regression, posterior, best, nearby, names),
     )
     return [caution for caution in found if caution]
+
+
+def _listed(names: Sequence[Any], chosen: NDArray[np.bool_]) -> str:
+    return listed([names[j] for j in np.flatnonzero(chosen).tolist()])
 
 
 def _duplicates(regression: Regression) -> tuple[Ints, Ints]:
@@ -162,7 +167,7 @@ def _held_out_by_inclusion(
         return None
     return (
         "The prior rather than the data sets the model's size: it is so sparse that it keeps out "
-        f"{listed([names[j] for j in np.flatnonzero(held_out).tolist()])} against decisive evidence. Pass "
+        f"{_listed(names, held_out)} against decisive evidence. Pass "
         "inclusion=(1, 1) to let the data set the size."
     )
 
@@ -186,10 +191,7 @@ def _misleading_g(
     strong = adapted + np.minimum(prior, -math.log(len(prior))) > _STRONG_ODDS
     hidden = strong & (posterior.pip < 0.5) & (factors + prior < 0)
     if hidden.any():
-        return (
-            f"{fixed}, which hides strong evidence for "
-            f"{listed([names[j] for j in np.flatnonzero(hidden).tolist()])}. {remedy}"
-        )
+        return f"{fixed}, which hides strong evidence for {_listed(names, hidden)}. {remedy}"
     freedom = rows - 1 - nearby.columns
     # With the best of many models, the residuals understate the noise.
     chance = (len(prior) / max(len(best), 1)) ** (2 * len(best) / max(freedom, 1))

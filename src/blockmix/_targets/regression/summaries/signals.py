@@ -2,8 +2,8 @@
 
 Both grow from a probable term. A set *covers* the models that hold any of its members. The next
 member is the term that covers the most further mass, among those that are correlated with every
-member so far and that *substitute* for the set: they are rarer in the models that it covers than
-in the others. That last condition keeps two signals apart even if they are correlated.
+member so far and that *substitute* for the set: they seldom share a model with
+it. That last condition keeps two signals apart even if they are correlated.
 """
 
 from collections.abc import Iterator
@@ -25,9 +25,11 @@ COVERAGE = 0.95
 _SET_CORRELATION = 0.5  # As in susieR.
 _GROUP_CORRELATION = 0.7
 _GROUP_PIP = 0.05
-# A term's lift is its probability in the covered models, over that in the others. Substitutes that
-# a generous prior lets in together have the higher one, and join a set only after the rest.
-_LIFTS = (0.5, 0.9)
+# A term's lift is how often it shares a model with the set, over what independence would give.
+_MOST_LIFT = 0.5
+# A generous prior lets a signal's proxies in together. Once no other set can be found, any lift
+# below 1 will therefore do for terms that are this alike.
+_LENIENT_CORRELATION = 0.8
 _SEEDS = 512
 _SEEDS_AT_ONCE = 32
 _LEAST_SEED_PIP = 5e-4
@@ -51,29 +53,42 @@ class Signals:
         self._firsts, self._widths = bounds[self._terms], np.diff(bounds)[self._terms]
         self._sample, self._pip = sample, pip[self._terms]
 
+    @cached_property
     def credible_sets(self) -> list[Signal]:
-        """Disjoint sets, each of which covers 95% of the posterior, in order of their best term."""
+        """Disjoint sets that each cover 95% of the posterior, in order of their best term."""
         found, free = [], np.ones(len(self._pip), bool)
         with one_blas_thread():
-            for seed, alike in self._starts(_SET_CORRELATION, COVERAGE, free):
-                members, covered = self._grown(seed, alike, _SET_CORRELATION, _LIFTS, COVERAGE)
-                if covered[-1] >= COVERAGE:
-                    found.append(self._signal(members, alike, free))
-        return found
+            for lenient in (False, True):
+                for seed, alike in self._starts(_SET_CORRELATION, COVERAGE, free):
+                    members, covered = self._grown(seed, alike, _SET_CORRELATION, COVERAGE, lenient)
+                    if covered[-1] >= COVERAGE:
+                        found.append(self._with_copies(members, alike))
+                        free[found[-1]] = False
+            found.sort(key=lambda members: -self._pip[members].max())
+            return list(map(self._signal, found))
 
     def groups(self) -> list[Signal]:
-        """Disjoint groups of two or more close substitutes, the most probable first."""
+        """Disjoint groups of substitutes, the most probable first.
+
+        They need not cover much, and they take in every credible set of several terms.
+        """
         found, free = [], np.ones(len(self._pip), bool)
         with one_blas_thread():
             for seed, alike in self._starts(_GROUP_CORRELATION, 2 * _GROUP_PIP, free):
-                members, covered = self._grown(seed, alike, _GROUP_CORRELATION, _LIFTS[:1], 1.0)
+                members, covered = self._grown(seed, alike, _GROUP_CORRELATION, 1.0, False)
                 kept = self._pip[members] >= _GROUP_PIP
-                if covered[-1] >= 0.5:
+                if covered[0] < COVERAGE and covered[-1] >= 0.5:
                     # Many substitutes split a signal so finely that none is probable alone.
-                    kept[: np.searchsorted(covered, min(COVERAGE, covered[-1] - 0.02)) + 1] = True
+                    kept[: np.searchsorted(covered, 0.99 * covered[-1]) + 1] = True
                 if kept.sum() > 1:
-                    found.append(self._signal(members[kept], alike, free))
-        return sorted(found, key=lambda group: -group.probability)
+                    found.append(self._with_copies(members[kept], alike))
+                    free[found[-1]] = False
+            for terms, _, _ in self.credible_sets:
+                if len(members := np.searchsorted(self._terms, terms)) > 1:
+                    touching = [group for group in found if np.isin(group, members).any()]
+                    found = [group for group in found if not np.isin(group, members).any()]
+                    found.append(np.unique(np.concatenate([members, *touching])))
+            return sorted(map(self._signal, found), key=lambda group: -group.probability)
 
     def _starts(
         self, correlation: float, mass: float, free: NDArray[np.bool_]
@@ -86,7 +101,7 @@ class Signals:
                 yield seed, alike
 
     def _grown(
-        self, seed: int, alike: Ints, correlation: float, lifts: tuple[float, ...], goal: float
+        self, seed: int, alike: Ints, correlation: float, goal: float, lenient: bool
     ) -> tuple[Ints, Floats]:
         """The members in the order that they joined, and the mass covered after each."""
         members, covered = [seed], [float(self._pip[seed])]
@@ -94,7 +109,7 @@ class Signals:
             return np.array(members), np.array(covered)
         holding, rest = self._holding[:, alike], self._sample.models.weights.copy()
         masses = np.maximum(holding.T @ rest, 1e-300)
-        eligible, newest = np.ones(len(alike), bool), int(np.searchsorted(alike, seed))
+        least, newest = np.ones(len(alike)), int(np.searchsorted(alike, seed))
         while True:
             rest[holding.indices[holding.indptr[newest] : holding.indptr[newest + 1]]] = 0
             left = float(rest.sum())
@@ -102,26 +117,26 @@ class Signals:
                 covered.append(1 - left)
             if covered[-1] >= goal or left < _NEGLIGIBLE:
                 break
-            eligible[newest] = False
-            eligible &= self._correlations(alike[[newest]], alike)[0] >= correlation
+            least = np.minimum(least, self._correlations(alike[[newest]], alike)[0])
             new = holding.T @ rest
+            lifts = (1 - new / masses) / max(1 - left, _NEGLIGIBLE)
             # Ranking by `pip`, which is less noisy than the sample, keeps the coverage honest.
-            gains = np.where(eligible, self._pip[alike] * new / masses, 0)
-            for lift in lifts:
-                scores = gains * ((masses - new) * left < lift * new * (1 - left))
-                if scores.max() > _NEGLIGIBLE:
-                    break
-            else:
+            gains = self._pip[alike] * new / masses
+            scores = gains * (least >= correlation) * (lifts < _MOST_LIFT)
+            if lenient and scores.max() <= _NEGLIGIBLE:
+                scores = gains * (least >= _LENIENT_CORRELATION) * (lifts < 1)
+            if scores.max() <= _NEGLIGIBLE:
                 break
             newest = int(scores.argmax())
             members.append(int(alike[newest]))
         return np.array(members), np.array(covered)
 
-    def _signal(self, members: Ints, alike: Ints, free: NDArray[np.bool_]) -> Signal:
-        """Take `members` out of `free`, with any copies of them, which the data cannot rule out."""
+    def _with_copies(self, members: Ints, alike: Ints) -> Ints:
+        """Add any exact copies of `members`, which the data can never rule out."""
         same = self._correlations(members, alike).max(axis=0) ** 2 > 1 - SINGULAR
-        members = np.union1d(members, alike[same & (self._widths[alike] == 1)])
-        free[members] = False
+        return np.union1d(members, alike[same & (self._widths[alike] == 1)])
+
+    def _signal(self, members: Ints) -> Signal:
         if len(members) == 1:
             return Signal(self._terms[members], float(self._pip[members[0]]), 1.0)
         models = np.unique(self._holding[:, members].indices)
