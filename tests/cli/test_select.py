@@ -6,6 +6,7 @@ import pytest
 from click.testing import CliRunner
 from targets.regression.literal_posterior import literal, regression
 
+import blockmix as bm
 from blockmix._cli.main import main
 
 X, Y = regression(d=4)
@@ -106,6 +107,14 @@ def spoiled(cell):
         (FRAME, ["--drop", "y"], "is the response"),
         (FRAME, ["--inclusion", "0,2"], "--inclusion must be"),
         (FRAME, ["--inclusion", "half"], "--inclusion must be"),
+        (FRAME, ["--always", "y"], "is the response"),
+        (FRAME, ["--always", "a", "--drop", "a"], "'a' is dropped"),
+        (FRAME, ["--factor", "e"], "no column 'e'"),
+        (FRAME, ["--factor", "a"], "30 levels in 30 rows"),
+        (FRAME, ["--g", "siow"], "one of 'zellner-siow'"),
+        (FRAME.assign(y=TOWNS), [], "The response must be a number"),
+        (spoiled("<0.1"), ["--drop-missing"], "Line 8, column 'c': '<0.1'"),
+        (FRAME, ["--report", "a.txt"], "must end in"),
         (FRAME, ["--plot", "a.txt"], "must end in"),
     ],
 )
@@ -113,3 +122,116 @@ def test_refusals(select, frame, flags, message):
     result = select(frame, *flags)
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
+
+
+SITES = np.array(["north", "east", "west"])[np.arange(30) % 3]
+
+
+def library_pip(frame, **options):
+    fit = bm.select_variables(frame.drop(columns="y"), frame["y"], **options)
+    return pytest.approx(dict(zip(fit.names, fit.pip, strict=True)))
+
+
+def test_factors_covariates_and_priors_on_g(select):
+    frame = FRAME.assign(site=SITES, batch=np.arange(30) % 4 * 5)
+    flags = "--factor", "Batch", "--always", "D", "--always", "site", "--g", "hyper-g/n"
+    result = select(frame, "--json", *flags)
+    options = {"factors": ["batch"], "always": ["d", "site"], "g": "hyper-g/n"}
+    assert pip_of(result) == library_pip(frame, **options)
+    fields = json.loads(result.stdout)
+    assert fields["levels"]["batch"] == ["0", "5", "10", "15"]
+    low, high = fields["interval"]["site[west]"]
+    assert low < fields["coefficients"]["site[west]"] < high
+    assert "\n  west " in select(frame, *flags).stdout
+
+
+def test_json_keeps_its_released_keys(select):
+    fields = json.loads(select(FRAME, "--json", "--inclusion", "0.2").stdout)
+    released = "format rows sampler pip mcse rhat coefficients intercept size_probabilities"
+    assert set(fields) >= {*released.split(), "top_models", "groups"}
+    assert (fields["format"], fields["converged"], fields["warnings"]) == (1, True, [])
+    assert ["a", "b"] in [found["predictors"] for found in fields["credible_sets"]]
+
+
+def test_rows_with_gaps_are_dropped_on_request(select):
+    frame = FRAME.assign(site=SITES, flag=X[:, 3] > 0).astype(object)
+    for row, (column, mark) in enumerate(
+        {"a": None, "site": "NA", "flag": "", "y": "#N/A"}.items()
+    ):
+        frame.loc[row + 3, column] = mark
+    refusal = select(frame).stderr
+    assert "4 columns cannot" in refusal
+    assert "--drop-missing" in refusal
+    result = select(frame, "--json", "--drop-missing")
+    assert pip_of(result) == library_pip(frame.drop([3, 4, 5, 6]))
+    assert "Dropped 4 of 30 rows" in result.stderr
+    assert json.loads(result.stdout)["dropped_rows"] == 4
+
+
+@pytest.mark.parametrize(
+    "form", ["${}", "{} €", "US$ {}", "EUR {}", "-£{}", "({})", "{}kg", "{} mg/dL", "{}°C", "<{}"]
+)
+@pytest.mark.parametrize("place", [0, 2])
+def test_numbers_with_units_are_refused_wherever_they_stand(select, form, place):
+    frame = FRAME.copy()
+    frame.insert(place, "income", [form.format(10.5 + 3 * k) for k in range(30)])
+    result = select(frame)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert "'income' holds text among numbers" in result.stderr
+
+
+def test_identifiers_that_start_with_digits_are_row_names(select):
+    wells = FRAME.set_axis([f"{k}A" for k in range(30)])
+    assert pip_of(select(wells, "--json", index=True, index_label="sample_id")) == expected()
+
+
+def test_a_refusal_names_every_offending_column(select):
+    frame = spoiled("?").assign(day="2024-03-01", town=TOWNS, gap=[None, *range(29)])
+    result = select(frame)
+    assert result.exit_code == 2
+    for cause in ("'?' is not a finite", "'day' holds dates", "30 levels", "column 'gap'"):
+        assert cause in result.stderr
+
+
+def test_warnings_name_flags(select):
+    result = select(FRAME.assign(y=Y + 1e4 * X[:, 3], one=1))
+    assert result.exit_code == 0
+    assert "Pass --g zellner-siow" in result.stderr
+    assert "'one' is constant" in result.stderr
+
+
+def test_precision_stops_sampling_early(select):
+    flags = "--sampler", "averaged", "--precision", "0.02", "--json"
+    fields = json.loads(select(FRAME, *flags).stdout)
+    assert 0 < fields["steps"] < 250_000
+    assert max(fields["mcse"].values()) < 0.02
+    assert sum(move["share"] for move in fields["moves"]) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("sampler", ["exact", "averaged"])
+def test_the_report(select, tmp_path, sampler):
+    frame = FRAME.assign(site=SITES, one=1).rename(columns={"a": "<script>$a^$"})
+    flags = "--sampler", sampler, "--steps", "5000", "--inclusion", "0.2", "--json"
+    fields = json.loads(select(frame, *flags, "--report", str(tmp_path / "r.html")).stdout)
+    page = (tmp_path / "r.html").read_text()
+    assert page.count("<svg") == 3
+    assert "<script>" not in page
+    assert str(tmp_path) not in page
+    low, high = fields["interval"]["c"]
+    for text in ("&lt;script&gt;$a^$", "site[west]", "is constant", f"{low:.3g} to {high:.3g}"):
+        assert text in page
+    assert ("largest R-hat" in page) == (sampler != "exact")
+
+
+def test_public_tables(public_data):
+    def run(name, response):
+        flags = "--response", response, "--json", "--steps", "2000"
+        return CliRunner().invoke(main, ["select", str(public_data / name), *flags])
+
+    protein = run("regression/protein_raw.csv", "y")
+    assert pip_of(protein) == library_pip(pd.read_csv(public_data / "regression/protein_raw.csv"))
+    assert "warning" not in protein.stderr
+    dollars = run("faults/reg_dollar_first.csv", "price")
+    assert dollars.exit_code == 2
+    assert "'income' holds text among numbers, such as '$10.5'" in dollars.stderr
+    assert "--inclusion 1,1" in run("faults/wide_default.csv", "y").stderr

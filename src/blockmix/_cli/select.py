@@ -1,10 +1,6 @@
 """`blockmix select`."""
 
 import os
-import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +8,10 @@ import click
 
 from blockmix._cli.results import print_json
 from blockmix._cli.running import json_option, run_options, running
+from blockmix._cli.wording import in_flags
 from blockmix._io.output import atomic, check_output
 from blockmix._runtime import progress
-from blockmix._runtime.errors import InputError, InputWarning
+from blockmix._runtime.errors import InputError
 
 if TYPE_CHECKING:
     from blockmix._fronts.selection import Selection
@@ -113,7 +110,7 @@ def command(
         check_output(plot, inputs=[path], suffixes=(".png", ".pdf", ".svg"))
     if report is not None:
         check_output(report, inputs=[path], suffixes=(".html", ".htm"))
-    with running(workers, scheduler) as executor, _in_flags() as cautions:
+    with running(workers, scheduler) as executor, in_flags(_FLAGS) as cautions:
         X, y, names = read_regression(
             path, response, drop, progress.note, always=always, missing=missing, **reading
         )
@@ -157,31 +154,6 @@ def _as_headed(name: str, names: list[str]) -> str:
     if (name := name.strip()) in names:
         return name
     return next((own for own in names if own.casefold() == name.casefold()), name)
-
-
-@contextmanager
-def _in_flags() -> Iterator[list[str]]:
-    """Word refusals and warnings with flags in place of keywords, and collect the warnings."""
-    shown: list[str] = []
-
-    def worded(message: object) -> str:
-        text = str(message)
-        for keyword, flag in _FLAGS.items():
-            text = re.sub(keyword, flag, text)
-        return text
-
-    def show(message: Warning | str, category: type[Warning], *details: Any) -> None:
-        if issubclass(category, InputWarning):
-            shown.append(message := worded(message))
-        previous(message, category, *details)
-
-    previous, warnings.showwarning = warnings.showwarning, show  # type: ignore[assignment]
-    try:
-        yield shown
-    except InputError as error:
-        raise InputError(worded(error)) from error
-    finally:
-        warnings.showwarning = previous
 
 
 def _save_plot(fit: "Selection", path: str) -> None:

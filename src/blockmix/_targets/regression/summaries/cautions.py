@@ -15,7 +15,7 @@ from blockmix._targets.regression.interface import BetaBinomial, Posterior, Regr
 from blockmix._targets.regression.prior import model_prior
 from blockmix._targets.regression.summaries.fits import Additions, scaled_chunks
 
-_MOST_UNSUPPORTED = 8
+_MOST_UNSUPPORTED = 12
 _FEWEST_RESIDUAL_FREEDOM = 3
 _MOST_NOISE_INFLATION = 2.0
 _STRONG_ODDS = math.log(20)

@@ -18,6 +18,7 @@ from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.blas import one_blas_thread
 from blockmix._runtime.parallel import checkpoint
 from blockmix._targets.regression.gprior import SINGULAR
+from blockmix._targets.regression.summaries.correlations import Correlations
 from blockmix._targets.regression.summaries.fits import Sample
 
 COVERAGE = 0.95
@@ -30,6 +31,7 @@ _MOST_LIFT = 0.5
 # A generous prior lets a signal's proxies in together. Once no other set can be found, any lift
 # below 1 will therefore do for terms that are this alike.
 _LENIENT_CORRELATION = 0.8
+_LEAST_RESOLVED = 1e-3
 _SEEDS = 512
 _SEEDS_AT_ONCE = 32
 _LEAST_SEED_PIP = 5e-4
@@ -50,7 +52,8 @@ class Signals:
     def __init__(self, sample: Sample, pip: Floats, always: NDArray[np.bool_]) -> None:
         bounds = np.searchsorted(sample.columns, sample.starts)
         self._terms = np.flatnonzero((np.diff(bounds) > 0) & ~always)
-        self._firsts, self._widths = bounds[self._terms], np.diff(bounds)[self._terms]
+        firsts, self._widths = bounds[self._terms], np.diff(bounds)[self._terms]
+        self._correlations = Correlations(sample.predictors.vectors, firsts, self._widths)
         self._sample, self._pip = sample, pip[self._terms]
 
     @cached_property
@@ -60,6 +63,8 @@ class Signals:
         with one_blas_thread():
             for lenient in (False, True):
                 for seed, alike in self._starts(_SET_CORRELATION, COVERAGE, free):
+                    if lenient and not self._is_needed(seed, alike):
+                        continue
                     members, covered = self._grown(seed, alike, _SET_CORRELATION, COVERAGE, lenient)
                     if covered[-1] >= COVERAGE:
                         found.append(self._with_copies(members, alike))
@@ -70,7 +75,7 @@ class Signals:
     def groups(self) -> list[Signal]:
         """Disjoint groups of substitutes, the most probable first.
 
-        They need not cover much, and they take in every credible set of several terms.
+        They need not cover much, and a credible set of close substitutes lies within one.
         """
         found, free = [], np.ones(len(self._pip), bool)
         with one_blas_thread():
@@ -83,12 +88,31 @@ class Signals:
                 if kept.sum() > 1:
                     found.append(self._with_copies(members[kept], alike))
                     free[found[-1]] = False
-            for terms, _, _ in self.credible_sets:
-                if len(members := np.searchsorted(self._terms, terms)) > 1:
-                    touching = [group for group in found if np.isin(group, members).any()]
-                    found = [group for group in found if not np.isin(group, members).any()]
-                    found.append(np.unique(np.concatenate([members, *touching])))
+            for terms, _, correlation in self.credible_sets:
+                if len(terms) > 1 and correlation >= _GROUP_CORRELATION:
+                    found = self._taken_in(np.searchsorted(self._terms, terms), found)
+            found = [members for members in found if len(members) > 1]
             return sorted(map(self._signal, found), key=lambda group: -group.probability)
+
+    def _taken_in(self, members: Ints, groups: list[Ints]) -> list[Ints]:
+        """Move `members` into the group of the most probable of them, or into a new one."""
+        best = members[self._pip[members].argmax()]
+        home = next((group for group in groups if best in group), members)
+        others = [np.setdiff1d(group, members) for group in groups if group is not home]
+        return [*others, np.union1d(home, members)]
+
+    def _is_needed(self, seed: int, alike: Ints) -> bool:
+        """Whether models lack all of the terms closest to `seed` far less often than by chance.
+
+        Under a generous prior, a block of correlated noise is nearly always in the model too.
+        """
+        close = alike[self._correlations(np.array([seed]), alike)[0] >= _LENIENT_CORRELATION]
+        by_chance = float(np.prod(1 - self._pip[close]))
+        return by_chance > _LEAST_RESOLVED and 1 - self._coverage(close) < by_chance / 4
+
+    def _coverage(self, members: Ints) -> float:
+        models = np.unique(self._holding[:, members].indices)
+        return min(float(self._sample.models.weights[models].sum()), 1.0)
 
     def _starts(
         self, correlation: float, mass: float, free: NDArray[np.bool_]
@@ -139,10 +163,8 @@ class Signals:
     def _signal(self, members: Ints) -> Signal:
         if len(members) == 1:
             return Signal(self._terms[members], float(self._pip[members[0]]), 1.0)
-        models = np.unique(self._holding[:, members].indices)
-        probability = min(float(self._sample.models.weights[models].sum()), 1.0)
         least = min(float(self._correlations(members, members).min()), 1.0)
-        return Signal(self._terms[members], probability, least)
+        return Signal(self._terms[members], self._coverage(members), least)
 
     @cached_property
     def _holding(self) -> csc_array:
@@ -160,34 +182,3 @@ class Signals:
                 alike = np.flatnonzero(row >= _SET_CORRELATION)
                 found[seed] = alike, row[alike]
         return found
-
-    def _correlations(self, some: Ints, others: Ints | None = None) -> Floats:
-        """Absolute correlations. For a factor, that of its best combination of levels."""
-        vectors = self._sample.predictors.vectors
-        left = vectors[self._firsts[some]]
-        if others is None:
-            others = np.arange(len(self._terms))
-            found: Floats = np.abs(left @ vectors.T)[:, self._firsts]
-        else:
-            found = np.abs(left @ vectors[self._firsts[others]].T)
-        for i in np.flatnonzero(self._widths[some] > 1):
-            found[i] = self._canonical(int(some[i]), others)
-        for j in np.flatnonzero(self._widths[others] > 1):
-            found[:, j] = self._canonical(int(others[j]), some)
-        return found
-
-    def _canonical(self, factor: int, others: Ints) -> Floats:
-        basis, vectors = self._bases[factor], self._sample.predictors.vectors
-        found: Floats = np.linalg.norm(vectors[self._firsts[others]] @ basis, axis=1)
-        for j in np.flatnonzero(self._widths[others] > 1):
-            found[j] = np.linalg.norm(basis.T @ self._bases[int(others[j])], 2)
-        return found
-
-    @cached_property
-    def _bases(self) -> dict[int, Floats]:
-        """Orthonormal columns that span each term of several columns."""
-        vectors = self._sample.predictors.vectors
-        return {
-            term: np.linalg.qr(vectors[self._firsts[term] :][: self._widths[term]].T)[0]
-            for term in np.flatnonzero(self._widths > 1).tolist()
-        }
