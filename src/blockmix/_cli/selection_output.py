@@ -8,7 +8,12 @@ import click
 
 from blockmix._cli.results import print_rows
 from blockmix._fronts.selection import Selection, overview
-from blockmix._targets.regression.summaries.named import Subset, ranked, set_members
+from blockmix._targets.regression.summaries.named import (
+    Subset,
+    coefficient_cells,
+    ranked,
+    set_members,
+)
 
 _SHOWN_PREDICTORS = 50
 _SHOWN_MODELS = 5
@@ -76,7 +81,7 @@ def _predictor_table(fit: Selection) -> tuple[list[str], list[list[str]]]:
         name = fit.names[j]
         head = [_shown(name), f"{fit.pip[j]:.4f}", *[f"{fit.mcse[j]:.5f}"] * sampled]
         figures = [
-            [f"{fit.coefficients[c]: .5g}", f"{fit.sd[c]:.3g}", f"{low[c]: .3g} to {high[c]:.3g}"]
+            _signed(coefficient_cells(fit.coefficients[c], fit.sd[c], low[c], high[c], 5))
             for c in own
         ]
         if name in fit.levels:
@@ -87,7 +92,12 @@ def _predictor_table(fit: Selection) -> tuple[list[str], list[list[str]]]:
             rows.append(head + figures[0])
     rows.append(["(intercept)", *blank, f"{fit.intercept: .5g}", "", ""])
     errors = ["std. error"] * sampled
-    return ["predictor", "inclusion", *errors, "coefficient", "sd", "95% interval"], rows
+    return ["predictor", "inclusion", *errors, "coefficient", " sd", " 95% interval"], rows
+
+
+def _signed(cells: list[str]) -> list[str]:
+    """Leave room for a minus sign, so that digits line up."""
+    return [cell if cell.startswith("-") else f" {cell}" for cell in cells]
 
 
 def _subsets(subsets: Sequence[Subset]) -> list[tuple[str, str]]:

@@ -12,7 +12,12 @@ from blockmix._report.markup import Markup, document, join, table, tag
 from blockmix._report.rendering import house_style, svg
 from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats
-from blockmix._targets.regression.summaries.named import SelectionLike, ranked, set_members
+from blockmix._targets.regression.summaries.named import (
+    SelectionLike,
+    coefficient_cells,
+    ranked,
+    set_members,
+)
 from blockmix.plot._selection import draw_along_columns, draw_coefficients, draw_sizes, set_colour
 from blockmix.plot._style import printable
 
@@ -55,8 +60,9 @@ def write_selection_report(
 
 def _verdict(selection: SelectionLike, cautions: Sequence[str]) -> list[Markup]:
     count, sizes = len(selection.credible_sets), selection.size_probabilities
-    found = f"{count} signals are" if count > 1 else f"{'One' if count else 'No'} signal is"
-    headline = f"{found} located with 95% probability."
+    headline = f"{'One' if count else 'No'} signal is located with 95% probability."
+    if count > 1:
+        headline = f"{count} signals are located, each with 95% probability."
     if not selection.converged:
         headline = "The sampler did not converge, so these figures cannot be trusted."
     always = join([" Always in: ", _names(selection.always), "."]) if selection.always else ""
@@ -71,7 +77,7 @@ def _verdict(selection: SelectionLike, cautions: Sequence[str]) -> list[Markup]:
 def _credible_sets(selection: SelectionLike) -> list[Markup]:
     rows = [
         (
-            join([tag("span", "● ", style=f"color: {set_colour(number)}"), str(number + 1)]),
+            join([tag("span", "●\u00a0", style=f"color: {set_colour(number)}"), str(number + 1)]),
             f"{found.probability:.3f}",
             f"{found.least_correlation:.4f}",
             f"{len(members):,}",
@@ -100,9 +106,7 @@ def _coefficients(selection: SelectionLike, spreads: Floats) -> list[Markup]:
         (
             _names([selection.coefficient_names[c]]),
             f"{selection.pip[j]:.3f}",
-            f"{selection.coefficients[c]:.3g}",
-            f"{selection.sd[c]:.3g}",
-            f"{low[c]:.3g} to {high[c]:.3g}",
+            *coefficient_cells(selection.coefficients[c], selection.sd[c], low[c], high[c]),
         )
         for j, c in pairs
     ]

@@ -73,6 +73,19 @@ def ranked(selection: SelectionLike, most: int) -> list[tuple[int, range]]:
     return [(j, range(ends[j] - widths[j], ends[j])) for j in best]
 
 
+def coefficient_cells(
+    mean: float, sd: float, low: float, high: float, digits: int = 3
+) -> list[str]:
+    """A coefficient as text, with more than `digits` where a narrow interval needs them.
+
+    >>> coefficient_cells(100.0213, 0.00512, 100.0113, 100.0313)
+    ['100.021', '0.00512', '100.011 to 100.031']
+    """
+    needed = 2 + int(np.log10(max(abs(low), abs(high)) / (high - low)) + 0.5) if high > low else 0
+    ends = " to ".join(f"{end:.{min(max(needed, 3), 15)}g}" for end in (low, high))
+    return [f"{mean:.{min(max(needed, digits), 15)}g}", f"{sd:.3g}", ends]
+
+
 def set_members(selection: SelectionLike) -> list[list[int]]:
     """The positions of each credible set's predictors, the most probable first."""
     places = {name: j for j, name in enumerate(selection.names)}
