@@ -25,6 +25,7 @@ from blockmix._targets.regression.tables.faults import (
     title,
 )
 
+_CELLS_AT_ONCE = 2**16
 _LOGICAL = {"true": 1.0, "false": 0.0}
 _WRITTEN_BY_SOFTWARE = r"rownames?|unnamed0\d*"
 _IDENTIFIER = rf"{INDEX}|id|obs"
@@ -207,6 +208,8 @@ class _Reader:
 def _values(table: Table, columns: list[int]) -> Floats:
     """The numbers in `columns`, with NaN for any other cell."""
     values = np.empty((len(columns), len(table)))
-    for j, column in enumerate(columns):
-        values[j] = table.values(column)
+    step = max(1, _CELLS_AT_ONCE // len(table))
+    for first in range(0, len(columns), step):
+        cells = np.concatenate([table.at(column) for column in columns[first : first + step]])
+        values[first : first + step] = table.cells.values(cells)[0].reshape(-1, len(table))
     return values.T
