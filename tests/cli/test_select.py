@@ -145,6 +145,12 @@ def test_factors_covariates_and_priors_on_g(select):
     assert "\n  west " in select(frame, *flags).stdout
 
 
+def test_a_level_is_the_same_however_its_accent_is_stored(select):
+    frame = FRAME.assign(site=["M\u00e1laga", "Ma\u0301laga", "Leeds"] * 10)
+    levels = json.loads(select(frame, "--json").stdout)["levels"]
+    assert levels == {"site": ["Leeds", "M\u00e1laga"]}
+
+
 def test_json_keeps_its_released_keys(select):
     fields = json.loads(select(FRAME, "--json", "--inclusion", "0.2").stdout)
     released = "format rows sampler pip mcse rhat coefficients intercept size_probabilities"

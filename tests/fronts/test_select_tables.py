@@ -109,9 +109,11 @@ def test_constant_columns_get_no_mass_and_change_nothing_else():
     assert fit.top_models == plain.top_models
 
 
-def test_levels_that_differ_only_in_spelling_are_pointed_out():
-    with pytest.warns(bm.InputWarning, match="'North ' and 'north'"):
-        bm.select_variables(X.assign(site=["North ", *TOWN[1:]]), Y)
+@pytest.mark.parametrize("odd", ["North ", "north.", "\uff4eorth", "?"])
+def test_a_misspelt_level_is_pointed_out(odd):
+    with pytest.warns(bm.InputWarning, match="'site' has the level") as caught:
+        bm.select_variables(X.assign(site=[odd, *TOWN[1:]]), Y)
+    assert repr(odd) in str(caught[0].message)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
@@ -166,7 +167,9 @@ class _Reader:
     def _complete(self, column: int, values: Floats, declared: bool) -> tuple[str, ...]:
         """Fill in `values` from the text of a column. Return its levels, if it is a factor."""
         name, texts = self.table.columns[column], self.table.text(column)
-        cells = [None if not text or text.lower() in GAP_MARKS else text for text in texts]
+        # An accented letter may be stored as one character or as two.
+        meant = {t: normalize("NFC", t) for t in set(texts) if t and t.lower() not in GAP_MARKS}
+        cells = list(map(meant.get, texts))
         gaps = np.array([cell is None for cell in cells])
         unread = ~np.isfinite(values) & ~gaps
         distinct = [cell for cell in dict.fromkeys(cells) if cell is not None]
@@ -177,7 +180,7 @@ class _Reader:
         elif not declared and all(cell.lower() in _LOGICAL for cell in distinct):
             values[:] = [_LOGICAL.get(text.lower(), np.nan) for text in texts]
         elif declared or unread.any():
-            numbers = {} if unread.any() else dict(zip(texts, values.tolist(), strict=True))
+            numbers = {} if unread.any() else dict(zip(cells, values.tolist(), strict=True))
             if not declared and 2 * sum(map(is_number, distinct)) >= len(distinct):
                 fault = self._at("cell", column, row := int(unread.argmax()), texts[row])
             elif declared or not (fault := text_fault(name, distinct)):

@@ -1,5 +1,6 @@
 """The checks of a table and its response: gaps, constant columns and factors' levels."""
 
+import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -17,6 +18,8 @@ from blockmix._targets.regression.tables.columns import (
     gaps_and_infinities,
 )
 from blockmix._targets.regression.tables.faults import Fault, level_fault, refuse, title
+
+_LIKE_GAPS = ("?", ".", "N/A", "n/a", "NaN", "nan")
 
 
 class Design(NamedTuple):
@@ -116,9 +119,14 @@ def _coding(columns: Columns) -> Coding:
 
 
 def _warn_of_spellings(name: Any, levels: tuple[Any, ...]) -> None:
+    if marks := [level for level in levels if level in _LIKE_GAPS]:
+        warn(
+            f"{title(name)} has the level {listed(marks)}, which counts as a category. If it marks "
+            "a missing value, leave those cells empty."
+        )
     seen: dict[str, str] = {}
     for level in (level for level in levels if isinstance(level, str)):
-        bare = " ".join(level.split())
+        bare = " ".join(unicodedata.normalize("NFKC", level).split()).rstrip(".,;")
         # Case matters in short codes, such as the genotypes Aa and AA.
         if (first := seen.setdefault(bare.casefold() if bare[2:] else bare, level)) != level:
             warn(
