@@ -78,8 +78,8 @@ def test_awkward_columns(fit):
     assert list(fit("faults/text_factor.csv").levels) == ["site"]
     with pytest.warns(bm.InputWarning, match="fitted as Gaussian"):
         fit("faults/binary.csv")
-    with pytest.warns(bm.InputWarning, match="Dropped 2 of 120 rows"):
-        assert fit("faults/na_cells.csv", missing="drop").rows == 118
+    with pytest.warns(bm.InputWarning, match="Dropped 3 of 120 rows"):
+        assert fit("faults/na_cells.csv", missing="drop").rows == 117
     with pytest.warns(bm.InputWarning, match="'x3', 'x6', 'x10' are constant"):
         assert np.flatnonzero(fit("faults/monomorphic.csv").pip == 0).tolist() == [2, 5, 9]
 
