@@ -104,7 +104,6 @@ def test_swaps_keep_the_product_of_the_tempered_laws(parity):
         walkers = Walkers(ladder[None, :, None].copy(), None, np.array([parity]), np.zeros((1, 4)))
         record = Record(*[None] * 6, np.zeros((1, 4)), np.zeros(1))
         swap(betas, logs[ladder], walkers, record, 0, source)
-        assert walkers.parities[0] == 1 - parity
         return np.ravel_multi_index(walkers.positions.ravel(), (3, 3, 3, 3))
 
     stay = 0.0

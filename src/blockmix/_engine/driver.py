@@ -1,7 +1,6 @@
 """The one driver: a pilot, frozen tuning, kept chains and a stopping rule."""
 
 import math
-import time
 from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import NamedTuple
@@ -16,7 +15,7 @@ from blockmix._engine.protocols import Target
 from blockmix._engine.runner import Runner
 from blockmix._engine.tally import slot_meanings, slot_offsets
 from blockmix._engine.verdict import Doubt, chain_doubts
-from blockmix._runtime import progress
+from blockmix._runtime import clock, progress
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.parallel import Workers
 
@@ -39,7 +38,7 @@ class Plan(NamedTuple):
 class Rule(NamedTuple):
     """Stop after `steps`, or once every error is below `precision`, or at `deadline`.
 
-    `deadline` is a reading of `time.monotonic`. Each chain records at least `draws` states.
+    `deadline` is a reading of `clock.now`. Each chain records at least `draws` states.
     """
 
     steps: int | None = None
@@ -55,7 +54,7 @@ class Outcome(NamedTuple):
     record: Record
     steps: int
     estimates: Estimates
-    history: Floats  # A row (time.monotonic, largest error) for each check.
+    history: Floats  # A row (clock.now, largest error) for each check.
     moves: tuple[MoveReport, ...]
     doubts: tuple[Doubt, ...]
 
@@ -127,7 +126,7 @@ class _Chains:
         half, most = self._capacity // 2, rule.steps or math.inf
         draws = max(-(-rule.draws // half), 1 if half < _BATCHES[1] // 2 else 4)
         length = max(draws, int(min(least_steps, most) // half))
-        began, shown, checking, batches = time.monotonic(), 0.0, 0.0, 2
+        began, shown, checking, batches = clock.now(), 0.0, 0.0, 2
         while True:
             if self._filled == self._capacity:
                 self._merge()
@@ -136,16 +135,16 @@ class _Chains:
             for first in range(0, batches, self._at_once):
                 count = min(self._at_once, batches - first)
                 self._extend(length * count, count, draws * count, draws * self._capacity)
-            now, met = time.monotonic(), 0.0
+            before, met = clock.now(), 0.0
             if checked := self._filled >= half:
                 error = self._check()
-                checking = time.monotonic() - now
+                checking = clock.now() - before
                 met = ((rule.precision or 0) / max(error, 1e-150)) ** 2
-            used = (time.monotonic() - began) / max(rule.deadline - began, 1e-9)
+            used = (clock.now() - began) / max(rule.deadline - began, 1e-9)
             done = min(max(met, used, self.steps / most, shown), 1.0)
             advance(done - shown)
-            shown, pace = done, (time.monotonic() - began) / self.steps
-            left = min((rule.deadline - time.monotonic() - checking) / pace, most - self.steps)
+            shown, pace = done, (clock.now() - began) / self.steps
+            left = min((rule.deadline - clock.now() - checking) / pace, most - self.steps)
             affordable = left / length / (2 if self._filled == self._capacity else 1)
             owed = self._filled < 4 or self._draws < rule.draws
             if met > 1 or (affordable < 2 and not owed):
@@ -165,7 +164,7 @@ class _Chains:
     def _check(self) -> float:
         record = self.record()
         self.estimates = estimate(record.sums, record.visits, self._offsets, self.steps)
-        self.history.append((time.monotonic(), float(self.estimates.errors.max())))
+        self.history.append((clock.now(), float(self.estimates.errors.max())))
         return self.history[-1][1]
 
     def _extend(self, steps: int, batches: int, draws: int, most_draws: int) -> None:

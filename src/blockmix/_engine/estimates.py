@@ -31,7 +31,7 @@ def estimate(sums: Floats, visits: Floats, offsets: Ints, steps: int) -> Estimat
     cuts = np.unique(np.append(cuts, len(offsets) - 1))
     for first, end in zip(cuts[:-1], cuts[1:], strict=True):  # noqa: RUF007
         slots = slice(offsets[first], offsets[end])
-        means, terms = _combined(
+        means, terms = combined(
             sums[..., slots], visits[..., first:end], offsets[first : end + 1] - offsets[first]
         )
         means = np.clip(means, 0, 1)
@@ -44,7 +44,7 @@ def estimate(sums: Floats, visits: Floats, offsets: Ints, steps: int) -> Estimat
     return result
 
 
-def _combined(sums: Floats, visits: Floats, offsets: Ints) -> tuple[Floats, Floats]:
+def combined(sums: Floats, visits: Floats, offsets: Ints) -> tuple[Floats, Floats]:
     """The mixture of the two channels that varies least, and each batch's term in its error."""
     widths, count = np.diff(offsets), sums.shape[0] * sums.shape[1]
     totals = visits.sum(axis=(0, 1), dtype=float)

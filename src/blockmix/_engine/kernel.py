@@ -43,7 +43,10 @@ class Kernel(NamedTuple):
 
     def operations(self, target: Target) -> float:
         """The cost of a step."""
-        return float(sum(move.operations(target, len(self.betas)) for move in self.moves))
+        rungs = len(self.betas)
+        # A swap needs the log weight at each rung.
+        swaps = 0.25 * rungs * target.cost(np.arange(len(target.cardinalities))) if rungs > 1 else 0
+        return float(sum(move.operations(target, rungs) for move in self.moves) + swaps)
 
 
 class Walkers(NamedTuple):
@@ -51,7 +54,7 @@ class Walkers(NamedTuple):
 
     positions: Positions  # (run, rung, variable)
     counters: NDArray[np.uint64]  # (run, 1): the random streams.
-    parities: Ints  # Whether the odd pairs are next to be swapped.
+    steps: Ints  # How many each has made.
     descending: Ints  # (run, rung): whether that state met the hottest rung after the coldest.
 
 
@@ -108,7 +111,16 @@ def advance(
                 _copy(positions[rung], state.x)
                 load(target, state)
             beta, which = kernel.betas[rung], 0
-            turn = Turn(beta, rung, source, tally, work.variables, work.values, work.scratch)
+            turn = Turn(
+                beta,
+                rung,
+                source,
+                tally,
+                work.variables,
+                work.values,
+                work.scratch,
+                walkers.steps[run],
+            )
             for move in literal_unroll(moves):
                 tried, changed = apply(move, target, state, turn)
                 if rung == 0:
@@ -120,6 +132,7 @@ def advance(
                 work.log_weights[rung] = log_weight(target, state)
         if rungs > 1:
             swap(kernel.betas, work.log_weights, walkers, record, run, source)
+        walkers.steps[run] += 1
         if recorded:
             _copy(positions[0], record.draws[run, draw])
             record.log_weights[run, draw] = work.log_weights[0]
@@ -131,7 +144,7 @@ def swap(
 ) -> None:
     """Offer every second pair of neighbouring rungs an exchange of states."""
     positions, descending = walkers.positions[run], walkers.descending[run]
-    parity = walkers.parities[run]
+    parity = walkers.steps[run] % 2
     for cold in range(len(betas) - 1):
         hot = cold + 1
         gain = (betas[cold] - betas[hot]) * (log_weights[hot] - log_weights[cold])
@@ -142,7 +155,6 @@ def swap(
                 positions[cold, j], positions[hot, j] = positions[hot, j], positions[cold, j]
             descending[cold], descending[hot] = descending[hot], descending[cold]
             log_weights[cold], log_weights[hot] = log_weights[hot], log_weights[cold]
-    walkers.parities[run] = 1 - parity
     record.round_trips[run] += descending[0]
     descending[0], descending[len(betas) - 1] = 0, 1
 

@@ -62,6 +62,7 @@ class Turn(NamedTuple):
     variables: Ints  # Scratch space, an entry for each variable.
     values: Ints  # The same.
     scratch: Floats  # As long as the move's `room`.
+    step: int = 0  # How many steps the run has made.
 
 
 class Move(Protocol):

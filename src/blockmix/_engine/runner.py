@@ -10,7 +10,7 @@ import numpy as np
 from blockmix._engine.kernel import Kernel, Record, Walkers, Workspace, advance
 from blockmix._engine.protocols import Positions, Target, UndefinedWeightError, load, log_weight
 from blockmix._engine.tally import slot_offsets
-from blockmix._runtime import progress
+from blockmix._runtime import clock, progress
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.jit import compiled
 from blockmix._runtime.parallel import Workers, checkpoint
@@ -47,7 +47,7 @@ class Runner:
     """Runs kernels on one target, and counts the operations `spent`.
 
     Without `workers`, all runs are made in the calling thread. `deadline` is a reading of
-    `time.monotonic`.
+    `clock.now`.
     """
 
     def __init__(
@@ -100,7 +100,7 @@ class Runner:
 
     def late(self) -> bool:
         """Whether the deadline has passed."""
-        return time.monotonic() >= self.deadline
+        return clock.now() >= self.deadline
 
 
 def _run(

@@ -1,7 +1,6 @@
 """`infer`: marginals of a graphical model, exact where the tables fit and sampled elsewhere."""
 
 import os
-import time
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 from blockmix._fronts.inference import Inference
 from blockmix._io.graph.evidence import read_evidence
 from blockmix._io.source import PathLike
+from blockmix._runtime import clock
 from blockmix._runtime.arrays import Seed
 from blockmix._runtime.checks import generator, one_of, real_number, require_memory, whole_number
 from blockmix._runtime.errors import InputError, warn
@@ -74,7 +74,7 @@ def infer(
     >>> result.exact, result.marginals["rain"].round(3)
     (True, array([0.333, 0.667]))
     """
-    began, checked = time.monotonic(), contents(model)
+    began, checked = clock.now(), contents(model)
     with Workers(executor):  # Refuse a wrong executor, even if this model will not need one.
         pass
     request = Request(

@@ -1,12 +1,11 @@
 """Inference on a whole model: simplify it, solve what is left, and keep the user's names."""
 
-import time
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from blockmix._runtime import progress
+from blockmix._runtime import clock, progress
 from blockmix._runtime.errors import InputError
 from blockmix._targets.graph.checking import Model
 from blockmix._targets.graph.conflict import refusal
@@ -95,7 +94,7 @@ def _refusal(
             else:
                 quick = request._replace(
                     method="exact",
-                    began=time.monotonic(),
+                    began=clock.now(),
                     largest_table=_LARGEST_TABLE_TO_EXPLAIN,
                     draws=0,
                     executor=None,

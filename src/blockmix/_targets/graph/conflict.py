@@ -1,6 +1,5 @@
 """Which observations make the evidence impossible."""
 
-import time
 from collections.abc import Callable
 
 import numpy as np
@@ -8,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from blockmix._chain.names import listed, quoted
+from blockmix._runtime import clock
 from blockmix._runtime.errors import InputError
 from blockmix._targets.graph.checking import Model
 from blockmix._targets.graph.factors import Factors
@@ -27,10 +27,10 @@ def refusal(
     """
     naming = model.naming
     involved = _within_reach(model.factors, evidence, around)
-    deadline, stretch = time.monotonic() + _SECONDS, len(involved)
-    while stretch and involved and time.monotonic() < deadline:
+    deadline, stretch = clock.now() + _SECONDS, len(involved)
+    while stretch and involved and clock.now() < deadline:
         start = 0
-        while start < len(involved) and time.monotonic() < deadline:
+        while start < len(involved) and clock.now() < deadline:
             rest = involved[:start] + involved[start + stretch :]
             if refutes({variable: evidence[variable] for variable in rest}):
                 involved = rest

@@ -2,12 +2,12 @@
 
 import itertools
 import math
-import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from blockmix._runtime import clock
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.parallel import checkpoint
 from blockmix._targets.graph.adjacency import Adjacency, Flags, breadth_first
@@ -71,7 +71,7 @@ def best_orders(graph: Adjacency, cap: float, operations: float, deadline: float
         )
         open_ &= share < _SEARCH_SHARE * OPERATIONS_PER_ENTRY * entries
         if tries >= _FIRST_TRIES:
-            open_ &= np.isfinite(bits) & (spent < operations) & (time.monotonic() < deadline)
+            open_ &= np.isfinite(bits) & (spent < operations) & (clock.now() < deadline)
     return Orders(components, np.lexsort((places, components)), entries, bits)
 
 

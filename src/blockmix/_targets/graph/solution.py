@@ -14,7 +14,7 @@ OPERATIONS_PER_SECOND = 1e9
 
 
 class Request(NamedTuple):
-    """The checked arguments of `infer`. `began` is its reading of `time.monotonic`."""
+    """The checked arguments of `infer`. `began` is its reading of `clock.now`."""
 
     method: str
     precision: float
