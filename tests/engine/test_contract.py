@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from engine.exact_matrices import all_states, exact_matrix, loaded, outcomes
 from scipy.special import softmax
+from targets.graph import small_graphs
 from targets.regression import small_targets
 
 from blockmix._engine.flips import flip_set, flips_of
@@ -31,6 +32,7 @@ def density(holes):
 CASES = {
     "density": lambda: density(()),
     "density with holes": lambda: density((3, 8, 9, 14)),
+    **small_graphs.CASES,
     **small_targets.CASES,
 }
 
@@ -44,6 +46,8 @@ def case(name):
         # It saw one state only, and an impossible one if there are any.
         "wrong": states[[logs.argmin()] * 50],
     }
+    if len(states) > 50:  # Too many paths to follow. Smaller cases cover this target.
+        return target, logs, own
     moves = {
         "sites": all_sites(target),
         "flips": flips_of([flip_set([0, 2], 0, last[[0, 2]]), flip_set(range(len(last)))]),

@@ -181,8 +181,8 @@ class _Chains:
             old[:, self._filled : self._filled + batches] = part
         for old, part in zip(self._store[3:5], new[3:5], strict=True):
             old[:, self._draws : self._draws + draws] = part
-        for old, part in zip(self._store[5:], new[5:], strict=True):
-            old[:] += part
+        for total, more in zip(self._store[5:], new[5:], strict=True):
+            total += more
         self._filled, self._draws = self._filled + batches, self._draws + draws
         self.steps += steps
 

@@ -35,12 +35,13 @@ def persistence(draws: Positions, lag: int) -> tuple[Floats, Floats]:
     that this could be.
 
     The first is the paper's F of P ** lag, not normalised, for the partition by that variable.
+    As an estimate, it can be negative.
     """
     runs = len(draws)
     earlier, later = draws[:, :-lag], draws[:, lag:]
     shifts = range(1, min(runs, 5))
     across = np.mean([(earlier == np.roll(later, k, 0)).mean(axis=(0, 1)) for k in shifts], axis=0)
-    return np.maximum((earlier == later).mean(axis=(0, 1)) - across, 0), 1 - across
+    return (earlier == later).mean(axis=(0, 1)) - across, 1 - across
 
 
 def slow_modes(draws: Positions, cardinalities: Ints) -> Modes:

@@ -18,7 +18,7 @@ MOST_RUNGS = 48
 _PROBE_STEPS = 12
 _COOLING = 0.6
 # At the highest temperature, the variables keep no more than this share of their values.
-_FORGETFUL = 0.1
+_FORGETFUL = 0.15
 
 
 def tempered(
@@ -60,7 +60,7 @@ def _probe(runner: Runner, kernel: Kernel, xs: Positions) -> tuple[Floats, Float
         lasting, most = persistence(record.draws[:, _PROBE_STEPS // 3 :], _PROBE_STEPS // 3)
         # Runs that all sit in one deep mode have nothing to forget, yet are not free.
         stuck = (lasting > 0.6 * (most + 0.05)).any() or most.max() < 0.2
-        free = lasting.sum() <= 2 * _FORGETFUL * most.sum() and not stuck
+        free = lasting.sum() <= _FORGETFUL * most.sum() and not stuck
         if beta == 0 or (free and beta < 1):
             return np.array(betas), np.array(spreads)
         beta = beta * _COOLING if beta > 1e-3 and not runner.late() else 0.0

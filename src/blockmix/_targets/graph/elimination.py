@@ -129,7 +129,7 @@ def _sum_columns(scratch: Floats, table: Any, states: int, columns: int, sums: A
 
 @either_way
 def _extremes(scratch: Floats, first: Any, count: int) -> tuple[float, float]:
-    """The largest and the least positive entry. As integers they keep their order, and vectorise."""
+    """The largest and least positive entries. As integers they keep their order and vectorise."""
     highest, least = _u(0), ~_u(0)
     for at in range(count):
         bits = np.float64(scratch[first + _u(at)]).view(np.uint64)

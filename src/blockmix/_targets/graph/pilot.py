@@ -83,7 +83,7 @@ class _Pilot:
     def attempt(self, kernel: Kernel, walkers: Walkers | None = None, times: float = 1) -> Trial:
         walkers = self.runner.place(self.starts) if walkers is None else walkers
         found = trial(self.runner, kernel, walkers, times * self.effort, self.budget)
-        lasting = persistence(found.survey.record.draws, 2)[0]
+        lasting = np.maximum(persistence(found.survey.record.draws, 2)[0], 0)
         if not kernel.move(SubModels).regular:
             self.persistence += 0.1 * lasting
             return found
@@ -166,7 +166,7 @@ class _Pilot:
             if clusters := clusters_of(self.target):
                 kernel = kernel.using(clusters)
             elif len(lasting) * 2**bits < min(2e7, self.budget / 2000):
-                kernel = self.kernels.with_submodels(bits, lasting, blocks=2)
+                kernel = self.kernels.with_submodels(bits, np.maximum(lasting, 0), blocks=2)
         xs = walkers.positions[np.arange(self.request.chains) % len(self.starts)]
         steps = self.budget / (self.request.chains * kernel.operations(self.target))
         return Plan(kernel, runner.place(xs), int(min(0.1 * steps, 100)), 4)

@@ -1,5 +1,6 @@
 """Sub-model blocks: hold a few variables, and draw all the others exactly by elimination."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -49,8 +50,10 @@ class SubModels(NamedTuple):
 
     def separate(self) -> list[Buckets]:
         """Each block's own layout."""
-        parts = (np.split(array, self.starts[1:-1, i]) for i, array in enumerate(self.layouts))
-        return list(map(Buckets, *parts))[: len(self.starts) - 1]
+        return [
+            Buckets._make(array[a:b] for array, a, b in zip(self.layouts, first, end, strict=True))
+            for first, end in itertools.pairwise(self.starts)
+        ]
 
     def held(self, target: Graph) -> Floats:
         """For each variable, the share of the regular blocks that hold it."""
@@ -105,7 +108,7 @@ def submodels_of(
     target: Graph, regular: Sequence[Buckets] = (), spare: Sequence[Buckets] = ()
 ) -> SubModels:
     """The move that draws within these blocks, whose tables must be kept."""
-    empty = Buckets(*(np.zeros((0, n), np.int64) for n in (10, 6, 2)), np.zeros(0, np.uint32))
+    empty = Buckets._make([*(np.zeros((0, n), int) for n in (10, 6, 2)), np.zeros(0, np.uint32)])
     layouts = [*regular, *spare]
     move = SubModels(
         layouts=Buckets(*map(np.concatenate, zip(empty, *layouts, strict=True))),

@@ -1,0 +1,72 @@
+"""Models on which single sites fail, sampled with small tables and held to their exact answers."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import blockmix as bm
+from blockmix._targets.graph import pilot
+
+
+def lattice(side, couplings, rng, field=0.05):
+    names, J = np.arange(side**2).reshape(side, side), np.zeros((side**2, side**2))
+    for a, b in (pair for line in (*names, *names.T) for pair in itertools.pairwise(line)):
+        J[a, b] = J[b, a] = couplings(rng)
+    return bm.FactorGraph.ising(J, rng.normal(0, field, side**2))
+
+
+def check(model, **options):
+    """Sample, compare with elimination, and return the result."""
+    truth = bm.infer(model).marginals
+    result = bm.infer(model, **{"precision": 0.01, "seconds": 600, "rng": 0} | options)
+    assert result.converged
+    assert not result.exact
+    for name, law in truth.items():
+        assert (np.abs(result.marginals[name] - law) <= 5 * result.mcse[name] + 2e-3).all()
+    return result
+
+
+def kinds(result):
+    return {move.kind for move in result.moves}
+
+
+def test_a_cold_spin_glass_is_tempered():
+    model = lattice(8, lambda rng: rng.choice([-6, 6]), np.random.default_rng(0), field=0.3)
+    assert kinds(check(model, largest_table=4, seconds=100, precision=0.02)) > {"tempering"}
+
+
+def test_a_cold_ferromagnet_needs_no_tempering():
+    model = lattice(8, lambda rng: 0.7, np.random.default_rng(0))
+    assert "tempering" not in kinds(check(model, largest_table=8))
+
+
+def test_gibbs_uses_single_sites_and_says_when_they_fail():
+    model = lattice(6, lambda rng: 2.0, np.random.default_rng(0))
+    with pytest.warns(bm.InputWarning):
+        result = bm.infer(model, method="gibbs", seconds=0.3, rng=0)
+    assert kinds(result) == {"single sites"}
+    assert not result.converged
+
+
+def test_blocks_cross_zeros_that_no_single_site_can():
+    rng, parity = np.random.default_rng(0), np.indices((2, 2, 2)).sum(axis=0) % 2
+    checks = [(rng.choice(24, 3, replace=False).tolist(), parity) for _ in range(10)]
+    noise = [(pair, rng.uniform(1, 2, (2, 2))) for pair in itertools.pairwise([*range(24), 0])]
+    model = bm.FactorGraph(dict.fromkeys(range(24), 2), checks + noise)
+    assert "sub-models" in kinds(check(model, largest_table=16, method="averaged"))
+
+
+def test_a_huge_model_s_brief_pilot_adopts_clusters_near_the_critical_point(monkeypatch):
+    monkeypatch.setattr(pilot, "_MOST_SLOTS", 10)
+    critical = lattice(12, lambda rng: 0.44, np.random.default_rng(0), field=0.02)
+    assert kinds(check(critical, method="averaged")) == {"single sites", "clusters"}
+    loose = lattice(12, lambda rng: 0.05, np.random.default_rng(0))
+    assert kinds(check(loose, method="averaged")) == {"single sites"}
+
+
+def test_no_start_is_not_called_impossible():
+    differ = 1 - np.eye(3)
+    edges = [(pair, differ) for pair in itertools.combinations(range(4), 2)]
+    with pytest.raises(bm.InputError, match=r"No start found.*not prove"):
+        bm.infer(bm.FactorGraph(dict.fromkeys(range(4), 3), edges), largest_table=9, seconds=0.2)
