@@ -1,134 +1,117 @@
-"""Efficiency of the variable-selection samplers, as a Markdown table.
+"""Efficiency of the variable-selection samplers, as Markdown tables.
 
     python benchmarks/selection.py [SECTION ..] [--data FOLDER]
 
 Efficiency is 1 / (summed squared error of the inclusion probabilities x CPU seconds), from the
-raw arrays to the finished result, so the pilot counts. Every run has four chains from random
-models, on one thread. Each sampler gets as many steps as fill the same time, and the samplers
-take turns. Errors are against a separate run that is a hundred times as long.
+raw arrays to the estimates and their errors, so the pilot counts. Every run has four chains from
+random models, on one thread. Each sampler gets as many steps as fill the same time, and the
+samplers take turns. Errors are against a reference that pools long runs of tempered Gibbs and of
+"auto", by their precision; the benchmark fails if those two disagree.
 """
 
 import sys
 import time
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
-from harness import arguments, header, present, row
+from harness import arguments, header, row
+from selection_cases import CASES, PUBLISHED, load
 from selection_report import ratio_cell, rounded
-from selection_tempered import TemperedGibbs
+from selection_tempered import CHAINS, tempered_gibbs
 from threadpoolctl import threadpool_limits
 
-import blockmix as bm
-from blockmix._io.regression import read_regression
-from blockmix._paper.recipe import proxy_pairs
-from blockmix._targets.regression import tuning
-from blockmix._targets.regression.chains import run_chains
-from blockmix._targets.regression.estimates import summarize
-from blockmix._targets.regression.factor import posterior_of
-from blockmix._targets.regression.problem import problem_of
-from blockmix._targets.regression.result import selection_of
+from blockmix._targets.regression.reduced import reduce
+from blockmix._targets.regression.sampled import sampled
+from blockmix._targets.regression.tuning import Mix
 
-RUNS = 100
-SECONDS = 0.11
-REFERENCE_LENGTH = 100
-
-# Where the data come from, g and the prior inclusion probability.
-CASES = {
-    "recipe60": (30, 80, 0.05),
-    "recipe200": (100, 80, 0.015),
-    "ozone35": (("y", []), 178, 0.2),
-    "meats": (("fat", ["water", "protein"]), 215, 0.05),
-    "datafls": (("y", []), 1681, 0.5),
-}
+RUNS = 16
+SECONDS, WIDE_SECONDS, WIDE = 0.4, 1.2, 1000  # For each run, and from so many predictors on.
+REFERENCE_LENGTH = 25
+PEER, AUTO, PLAIN = "Tempered Gibbs", '`"auto"`', '`"auto"`, plain draws'
+ONE_THREAD = ThreadPoolExecutor(1)
 
 
-def load(name, folder):
-    source, g, inclusion = CASES[name]
-    if isinstance(source, int):
-        X, y, _ = proxy_pairs(0, pairs=source)
-    elif present(path := folder / "regression" / f"{name}.csv"):
-        X, y, _ = read_regression(path, *source, tell=lambda note: None)
-    else:
-        return None
-    return {"X": X, "y": y, "g": g, "inclusion": inclusion}
-
-
-def with_kernel(first_kernel, tuner, *, X, y, g, inclusion, steps, rng, executor):
-    """What `select_variables` does, for a kernel that it does not offer."""
-    problem = problem_of(X, y, g, inclusion, None)
-    posterior, source = posterior_of(problem), np.random.default_rng(rng)
-    runs = run_chains(posterior, first_kernel(posterior), tuner, steps, 4, source, executor)
-    return selection_of(problem, summarize(runs, X.shape[1]), "peer")
-
-
-def tuned_flips_only(posterior, pilots):
-    """The default sampler less its averaging, and less the search for windows."""
-    d = len(posterior.gram) - 1
-    return tuning.tuned_flips(posterior, tuning.pilot_inclusion(pilots, d))
+def ours(method, mix, regression, steps, seed):
+    """What `solve` does, with some moves switched off; and the estimate from the draws alone."""
+    data, back = reduce(regression)
+    rng = np.random.default_rng(seed)
+    found = sampled(data, back.response, method, steps, CHAINS, None, rng, ONE_THREAD, mix)
+    return found.pip, found.mcse, found.sample.weights @ found.sample.terms
 
 
 SAMPLERS = {
-    "toggle": partial(bm.select_variables, sampler="toggle"),
-    "Add/delete/swap": partial(bm.select_variables, sampler="swap"),
-    "Tempered Gibbs": partial(with_kernel, lambda posterior: TemperedGibbs(), None),
-    "Informed flips alone": partial(with_kernel, tuning.untuned, tuned_flips_only),
-    "auto": partial(bm.select_variables, sampler="auto"),
+    PEER: tempered_gibbs,
+    "Add/delete/swap": partial(ours, "swap", Mix()),
+    "Tuned flips": partial(ours, "averaged", Mix(swaps=0, proposals=0, pairs=0)),
+    "and swaps": partial(ours, "averaged", Mix(proposals=0, pairs=0)),
+    AUTO: partial(ours, "averaged", Mix()),
 }
 
 
 def timed(sampler, steps, seed):
     began = time.process_time()
-    pip = sampler(steps=steps, rng=seed).pip
-    return pip, time.process_time() - began
+    return sampler(steps, seed), time.process_time() - began
 
 
-def affordable_steps(sampler):
-    steps = 10_000
-    timed(sampler, steps, RUNS)
-    for _ in range(4):
-        steps = round(steps * SECONDS / timed(sampler, steps, RUNS)[1])
-    return steps
+def affordable_steps(sampler, seconds):
+    """So many steps take that long; and so many more add as much again, set-up aside."""
+    sampler(2000, RUNS)
+    setup, steps = timed(sampler, 2000, RUNS)[1], 10_000
+    for _ in range(3):
+        pace = max(timed(sampler, steps, RUNS)[1] - setup, 0.02) / (steps - 2000)
+        steps = max(round(2000 + (seconds - setup) / pace), 3000)
+    return steps, round(seconds / pace)
 
 
-def compare(name, case, executor):
-    samplers = {title: partial(run, **case, executor=executor) for title, run in SAMPLERS.items()}
-    steps = {title: affordable_steps(sampler) for title, sampler in samplers.items()}
-    reference = samplers["auto"](steps=REFERENCE_LENGTH * steps["auto"], rng=RUNS + 1)
-    rounds = [[timed(samplers[t], steps[t], seed) for t in samplers] for seed in range(RUNS)]
-    results = {}
-    for title, runs in zip(samplers, zip(*rounds, strict=True), strict=True):
-        pips, seconds = map(np.array, zip(*runs, strict=True))
-        errors = pips - reference.pip
-        results[title] = (errors**2).sum(axis=1), seconds
-        each, pooled = results[title][0].mean(), (errors.mean(axis=0) ** 2).sum()
-        # If the reference were wrong, the peers' mean errors would not shrink with more runs.
-        print(
-            f"{name}, {title}: {steps[title]:,} steps, {seconds.mean():.3f} s, squared error "
-            f"{each:.2g} a run and {pooled:.2g} pooled",
-            file=sys.stderr,
-        )
-    cost = {title: errors.mean() * seconds.mean() for title, (errors, seconds) in results.items()}
-    best_peer = min(list(SAMPLERS)[:3], key=cost.get)
-    return (
-        name,
-        rounded(1 / cost["toggle"]),
-        *(ratio_cell(results[title], results["toggle"]) for title in list(SAMPLERS)[1:]),
-        ratio_cell(results["auto"], results[best_peer]),
+def reference(name, samplers, steps):
+    (first, first_errors), (second, second_errors, _) = (
+        samplers[title](REFERENCE_LENGTH * steps[title], RUNS + 1) for title in (PEER, AUTO)
     )
+    # The margin is for rare predictors, whose errors come from a few visits.
+    excess = np.abs(first - second) / (5 * np.hypot(first_errors, second_errors) + 0.002)
+    if excess.max() > 1:
+        j = excess.argmax()
+        sys.exit(f"{name}: the references disagree on predictor {j}: {first[j]} and {second[j]}")
+    variances = (first_errors**2).sum(), (second_errors**2).sum()
+    print(f"{name}: references differ by {excess.max():.2f} of what is allowed", file=sys.stderr)
+    return np.average([first, second], axis=0, weights=variances[::-1])
+
+
+def compare(name, regression):
+    """For each column of the table, its runs' squared errors and seconds."""
+    seconds = WIDE_SECONDS if regression.X.shape[1] >= WIDE else SECONDS
+    samplers = {title: partial(sampler, regression) for title, sampler in SAMPLERS.items()}
+    lengths = {title: affordable_steps(sampler, seconds) for title, sampler in samplers.items()}
+    truth = reference(name, samplers, {title: both[1] for title, both in lengths.items()})
+    runs = {title: [] for title in (*SAMPLERS, PLAIN)}
+    for seed in range(RUNS):
+        for title, sampler in samplers.items():
+            found, took = timed(sampler, lengths[title][0], seed)
+            runs[title].append((((found[0] - truth) ** 2).sum(), took))
+            if title == AUTO:
+                runs[PLAIN].append((((found[2] - truth) ** 2).sum(), took))
+    results = {title: np.transpose(both) for title, both in runs.items()}
+    for title, (errors, times) in results.items():
+        print(f"{name}, {title}: {times.mean():.2f} s, error {errors.mean():.2g}", file=sys.stderr)
+    return results
 
 
 def main():
     chosen = arguments(__doc__.splitlines()[0], CASES)
-    warnings.simplefilter("ignore", bm.InputWarning)  # Stuck chains are part of the comparison.
-    cases = {name: load(name, chosen.data) for name in chosen.sections}
-    with threadpool_limits(1), ThreadPoolExecutor(1) as one_thread:
-        rows = [compare(name, case, one_thread) for name, case in cases.items() if case]
-    peers = list(SAMPLERS)[1:-1]
-    header("Data", "Toggle's efficiency", *peers, '`"auto"`', '`"auto"` over the best peer')
-    for cells in rows:
-        row(*cells)
+    columns, ratios = [*list(SAMPLERS)[1:], PLAIN], {}
+    header("Data", f"{PEER}'s efficiency", *columns)
+    for name in chosen.sections:
+        if (regression := load(name, chosen.data)) is not None:
+            with threadpool_limits(1):
+                results = compare(name, regression)
+            cost = {title: both.mean(axis=1).prod() for title, both in results.items()}
+            ratios[name] = [cost[PEER] / cost[title] for title in columns]
+            cells = (ratio_cell(results[title], results[PEER]) for title in columns)
+            row(name, rounded(1 / cost[PEER]), *cells)
+    if ratios.keys() >= set(PUBLISHED):
+        means = np.exp(np.log([ratios[name] for name in PUBLISHED]).mean(axis=0))
+        row("Geometric mean, recipes aside", "", *map(rounded, means))
 
 
 if __name__ == "__main__":

@@ -60,9 +60,11 @@ def combined(sums: Floats, visits: Floats, offsets: Ints) -> tuple[Floats, Float
     spread = by_variable((gaps**2).sum(axis=(0, 1))) / count**2
     pull = -by_variable((gaps * site_terms).sum(axis=(0, 1))) / count**2
     # A channel that has not yet met a rare state looks steady, and is too sure. So where the two
-    # differ by more than chance allows, lean to the one that is less sure.
+    # differ by more than chance allows, and one is much less sure, lean to that one.
+    doubts = by_variable(site * (1 - site)), by_variable(block * (1 - block))
     excess = 10 * np.maximum(by_variable((block - site) ** 2) - 4 * spread, 0)
-    pull += excess * (by_variable(block * (1 - block) - site * (1 - site)) > 0)
+    excess *= np.minimum(*doubts) < 0.9 * np.maximum(*doubts)
+    pull += excess * (doubts[BLOCK] > doubts[SITE])
     spread = np.maximum(spread + excess, np.finfo(float).tiny)
     share = np.clip(pull, 0, spread) / spread
     enough = totals >= np.minimum(_FEWEST_VISITS, 0.99 * totals.max(axis=0))

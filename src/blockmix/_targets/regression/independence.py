@@ -19,10 +19,10 @@ from blockmix._runtime.arrays import Floats, Ints
 from blockmix._targets.regression.model import LOG_WEIGHT
 from blockmix._targets.regression.target import ModelSpace, State, weigh_afresh
 
-# No odds are taken to be longer than these. With so few terms, no pattern's chance underflows.
-_LONGEST_ODDS, WIDEST = 1000.0, 96
+# No odds are taken to be longer than these. Then no chance underflows, up to a hundred terms.
+_LONGEST_ODDS = 1000.0
 _STRONGEST_EFFECT = 20.0
-_VARIANCE_FLOOR = 0.003
+_VARIANCE_FLOOR = 0.02
 
 
 class Independence(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blockmix._engine.dispatch import either_way
-from blockmix._engine.protocols import Turn, change, commit, share_of
+from blockmix._engine.protocols import Turn, change, commit
 from blockmix._engine.randomness import below, chance
 from blockmix._engine.tally import BLOCK, SITE
 from blockmix._runtime.arrays import Floats, Ints
@@ -19,7 +19,7 @@ _PLAIN_WEIGHT = 0.25
 
 
 @either_way
-def accepted(turn: Turn, gain: float, forth: float, back: float) -> bool:
+def _accepted(turn: Turn, gain: float, forth: float, back: float) -> bool:
     """Metropolis-Hastings, for a proposal whose chances are in the ratio `forth` to `back`."""
     if gain == -math.inf:
         return False
@@ -27,18 +27,21 @@ def accepted(turn: Turn, gain: float, forth: float, back: float) -> bool:
 
 
 @either_way
-def _credit_site(turn: Turn, state: State, t: int, gain: float) -> None:
+def _toggled(turn: Turn, state: State, t: int, gain: float) -> bool:
+    """Tally term t's probability given the others, and decide by Metropolis whether to flip it."""
+    odds = math.exp(min(turn.beta * gain, 600.0)) if gain > -math.inf else 0.0
     if turn.rung == 0:
-        leaving = share_of(gain, 1.0)
-        turn.tally.sums[SITE, t] += 1 - leaving if state.x[t] else leaving
+        turn.tally.sums[SITE, t] += (1.0 if state.x[t] else odds) / (1 + odds)
         turn.tally.visits[SITE, t] += 1
+    return bool(chance(turn.source, odds, 1.0))
 
 
 class Toggles(NamedTuple):
     """Metropolis flips of the terms in one random stretch of `schedule`.
 
     A term is listed there the more often, the less certain it is. Each flip also tallies the
-    term's conditional probability. The stretch starts anywhere, and goes round at the end.
+    term's conditional probability. The stretch starts anywhere and wraps round. A last
+    flip is made half of the time, or the parity of the size could never change where pi is flat.
     """
 
     schedule: Ints
@@ -56,15 +59,15 @@ class Toggles(NamedTuple):
 
     def apply(self, target: Any, state: State, turn: Turn) -> tuple[int, int]:
         terms, at, changed = turn.variables[:1], below(turn.source, len(self.schedule)), 0
-        for _ in range(self.count):
+        count = self.count + below(turn.source, 2)
+        for _ in range(count):
             t = terms[0] = self.schedule[at]
             at = at + 1 if at + 1 < len(self.schedule) else 0
             gain = change(target, state, terms, terms)
-            _credit_site(turn, state, t, gain)
-            if accepted(turn, gain, 1.0, 1.0):
+            if _toggled(turn, state, t, gain):
                 commit(target, state, terms, terms, gain)
                 changed += 1
-        return self.count, changed
+        return count, changed
 
 
 class Swaps(NamedTuple):
@@ -103,7 +106,7 @@ class Swaps(NamedTuple):
             # A member is picked through one of its columns.
             lost, won = columns[old + 1] - columns[old], columns[new + 1] - columns[new]
             forth = lost * (k + won - lost) * (starts[new + 1] - starts[new])
-            if accepted(turn, gain, float(forth), float(won * k * choices)):
+            if _accepted(turn, gain, float(forth), float(won * k * choices)):
                 commit(target, state, terms, terms, gain)
                 changed += 1
         return self.count, changed
@@ -142,9 +145,8 @@ class Metropolis(NamedTuple):
                 lost, won = columns[old + 1] - columns[old], columns[new + 1] - columns[new]
                 forth, back = float(lost * (k + won - lost)), float(won * k)
             gain = change(target, state, terms, terms)
-            if len(terms) == 1:
-                _credit_site(turn, state, new, gain)
-            if accepted(turn, gain, forth, back):
+            single = len(terms) == 1
+            if _toggled(turn, state, new, gain) if single else _accepted(turn, gain, forth, back):
                 commit(target, state, terms, terms, gain)
                 changed += 1
         for t in range(d if turn.rung == 0 else 0):

@@ -14,15 +14,20 @@ from blockmix._runtime.checks import require_memory
 from blockmix._targets.regression import pilot
 from blockmix._targets.regression.moves import Metropolis, Summaries
 from blockmix._targets.regression.reduced import Reduced
+from blockmix._targets.regression.starts import hidden_modes, random_models
 from blockmix._targets.regression.summary import Summary, summarize
 from blockmix._targets.regression.target import ModelSpace, model_space
+from blockmix._targets.regression.tuning import Mix
 
 DEFAULT_STEPS = 250_000
 # With a precision to reach: the steps that the pilot is sized for, and the most by default.
 _NOMINAL_STEPS, _MOST_STEPS = 40_000, 10_000_000
 # A step of the engine stands for this many of "averaged", and at least this many of the others.
 _AVERAGED_STRIDE, _METROPOLIS_STRIDE = 16, 11
-_PILOT_SHARE, _WARM_UP_SHARE = 0.25, 0.1
+_MIX = Mix()
+# The pilot's share of the kept steps falls from the first to the second as they pass the third.
+_SHORT_PILOT_SHARE, _LONG_PILOT_SHARE, _SHORT_RUN = 0.35, 0.12, 5000
+_WARM_UP_SHARE = 0.1
 _MOST_DRAWS, _DRAW_BYTES = 4096, 1e8
 
 
@@ -35,15 +40,16 @@ def sampled(
     precision: float | None,
     rng: np.random.Generator,
     executor: Executor | None,
+    mix: Mix = _MIX,
 ) -> Summary:
-    """Run the sampler `method`, with arguments as for `solve`."""
+    """Run the sampler `method`, with arguments as for `solve`. Benchmarks vary the `mix`."""
     space, d = model_space(data), len(data.by_term)
     most = steps or (_MOST_STEPS if precision else DEFAULT_STEPS)
     nominal = min(most, _NOMINAL_STEPS) if precision else most
     if method == "averaged":
         stride = _AVERAGED_STRIDE
         least = -(-nominal // stride)
-        request = pilot.Request(response, chains, least, round(_PILOT_SHARE * chains * least))
+        request = pilot.Request(response, chains, least, _pilot_steps(chains * least), mix)
         tuner = partial(pilot.plan, space, request)
     else:
         # Odd, because a chain that flips at every step alternates between odd and even sizes.
@@ -65,8 +71,13 @@ def sampled(
     return summarize(outcome, outcome.steps * stride)
 
 
+def _pilot_steps(kept: int) -> int:
+    first = min(kept, _SHORT_RUN)
+    return round(_SHORT_PILOT_SHARE * first + _LONG_PILOT_SHARE * (kept - first))
+
+
 def _untuned(kernel: Kernel, chains: int, steps: int, runner: Runner) -> Plan:
-    walkers = runner.place(pilot.random_models(runner, chains))
+    walkers = runner.place(random_models(runner, chains))
     return Plan(kernel, walkers, round(_WARM_UP_SHARE * steps), steps)
 
 
@@ -76,7 +87,7 @@ def _unreached(
     """Doubt chains that never came near a model that the search for hidden modes finds."""
     record = outcome.record
     best = record.draws[np.unravel_index(record.log_weights.argmax(), record.log_weights.shape)]
-    models = pilot.hidden_modes(runner, space, response, best)[1]
+    models = hidden_modes(runner, space, response, best)[1]
     log_weights, unseen = runner.log_weights(models), ~record.draws.any(axis=(0, 1))
     for row in np.argsort(-log_weights, kind="stable"):
         terms = np.flatnonzero(models[row] & unseen)

@@ -29,7 +29,7 @@ def swaps_from(space: ModelSpace, xs: Positions, count: int, rng: np.random.Gene
     """
     included = xs[:, space.owners].astype(bool)
     sizes, parts = included.sum(axis=1), []
-    if not sizes.any():
+    if not (count and sizes.any()):
         return no_swaps()
     # Smaller models are filled out with column 0, which `real` then masks.
     real = np.arange(sizes.max()) < sizes[:, None]

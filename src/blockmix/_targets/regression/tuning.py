@@ -1,20 +1,36 @@
 """From a pilot's record to the moves of the averaged sampler. The constants affect only speed."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from blockmix._engine.kernel import Record
+from blockmix._engine.kernel import Kernel, Record
 from blockmix._engine.protocols import Positions
 from blockmix._engine.tally import SITE
 from blockmix._engine.windows import Windows, windows_of
 from blockmix._runtime.arrays import Floats, Ints
-from blockmix._targets.regression.independence import WIDEST
+from blockmix._targets.regression.independence import Independence, proposals_from
 from blockmix._targets.regression.moves import Toggles
+from blockmix._targets.regression.substitutes import swaps_from
+from blockmix._targets.regression.target import ModelSpace
 
 _SHORTEST_SCHEDULE = 512
-_UNCERTAIN_VARIANCE = 0.005
-_PAIR_CORRELATION, _MOST_PAIRS = 0.8, 4
+_UNCERTAIN_VARIANCE, _MOST_UNCERTAIN = 0.02, 36
+_PAIR_CORRELATION = 0.85
+# Swaps are worked out at so many models: about this many entries for each step of the round.
+_SWAP_MODELS, _SWAP_ENTRIES_PER_STEP = (8, 256), 40
+# From this rate of acceptance on, independence proposals get their most and swaps their least.
+_GOOD_ACCEPTANCE, _LEAST_SHARE, _USELESS_ACCEPTANCE = 0.25, 0.2, 0.003
+
+
+class Mix(NamedTuple):
+    """The updates of each kind in one step of the engine: the least toggles, the most of the rest."""
+
+    toggles: int = 32
+    swaps: int = 48
+    proposals: int = 20
+    pairs: int = 4
 
 
 class Findings(NamedTuple):
@@ -38,13 +54,51 @@ def findings(record: Record) -> Findings:
     xs = record.draws.reshape(-1, record.draws.shape[2])
     frequencies = xs.sum(axis=0, dtype=np.int32) / len(xs)
     variances = frequencies * (1 - frequencies)
-    count = np.clip(np.count_nonzero(variances > _UNCERTAIN_VARIANCE), 1, WIDEST)
+    count = np.clip(np.count_nonzero(variances > _UNCERTAIN_VARIANCE), 1, _MOST_UNCERTAIN)
     uncertain = np.argsort(-variances, kind="stable")[:count]
     values = xs[:, uncertain] - frequencies[uncertain]
     covariances = values.T @ values / len(xs)
     order = np.argsort(-(covariances**2).sum(axis=1), kind="stable")
     pip, uncertain = (inclusion_by_run(record).mean(axis=0) + frequencies) / 2, uncertain[order]
     return Findings(pip, xs, uncertain, frequencies[uncertain], covariances[np.ix_(order, order)])
+
+
+def retuned(
+    space: ModelSpace,
+    kernel: Kernel,
+    record: Record,
+    mix: Mix,
+    steps: int,
+    rng: np.random.Generator,
+) -> Kernel:
+    """Fit every move to the `record` of so many `steps` of `kernel`."""
+    found = findings(record)
+    space.typical[0] = k = found.pip[space.owners].sum()
+    pairs = pair_windows(found, mix.pairs, rng)
+    # Exact draws leave the other moves nothing to do for a pair.
+    paired = np.isin(np.arange(len(found.pip)), pairs.variables)
+    variances = found.pip * (1 - found.pip)
+    unpaired = variances[~paired].sum() / max(variances.sum(), 1e-300)
+
+    tried, changed = record.activity[:, [type(m) for m in kernel.moves].index(Independence)].sum(0)
+    acceptance = changed / tried if tried else _GOOD_ACCEPTANCE * _LEAST_SHARE
+    success = min(acceptance / _GOOD_ACCEPTANCE, 1.0)
+    # Where the state is soon forgotten, it pays to tally more of each one.
+    count = round(mix.toggles * (1 + success))
+    toggles = toggles_from(np.where(paired, 0.02, found.pip), count, rng)
+    models = int(
+        np.clip(_SWAP_ENTRIES_PER_STEP * steps / (len(space.owners) * (k + 1)), *_SWAP_MODELS)
+    )
+    count = math.ceil(mix.swaps * unpaired * max(1 - success, _LEAST_SHARE))
+    swaps = swaps_from(space, found.xs[:: -(-len(found.xs) // models)], count, rng)
+
+    one = proposals_from(len(paired), found.uncertain, found.means, found.covariances, 1)
+    affordable = 2 * (toggles.operations(space, 1) + swaps.operations(space, 1))
+    count = min(mix.proposals * max(success, _LEAST_SHARE), affordable / one.operations(space, 1))
+    useless = acceptance < _USELESS_ACCEPTANCE or paired[found.uncertain].all()
+    # An exact draw's tally is far steadier, and would be spoilt by mixing.
+    proposals = one._replace(count=0 if useless else round(count), tallied=~paired[one.window])
+    return kernel.using(toggles, swaps, proposals, pairs)
 
 
 def toggles_from(pip: Floats, count: int, rng: np.random.Generator) -> Toggles:
@@ -56,16 +110,16 @@ def toggles_from(pip: Floats, count: int, rng: np.random.Generator) -> Toggles:
     # Each term's visits are evenly spaced.
     visit = np.arange(len(terms)) - np.repeat(np.cumsum(times) - times, times)
     when = (visit + rng.random(len(pip))[terms]) / times[terms]
-    return Toggles(terms[np.argsort(when, kind="stable")], count)
+    return Toggles(terms[np.argsort(when, kind="stable")], max(count, int((variances**0.5).sum())))
 
 
-def pair_windows(found: Findings, rng: np.random.Generator) -> Windows:
+def pair_windows(found: Findings, most: int, rng: np.random.Generator) -> Windows:
     """Exact draws for the pairs of terms that depend most on each other."""
     covariances = found.covariances
-    spreads = np.sqrt(covariances.diagonal() + 0.01)
+    spreads = np.sqrt(covariances.diagonal() + 0.004)
     strengths = np.triu(np.abs(covariances) / np.outer(spreads, spreads), 1)
     pairs = []
-    while len(pairs) < _MOST_PAIRS and strengths.max() > _PAIR_CORRELATION:
+    while len(pairs) < most and strengths.max() > _PAIR_CORRELATION:
         pair = list(divmod(int(strengths.argmax()), len(strengths)))
         strengths[pair] = strengths[:, pair] = 0
         pairs.append(tuple(found.uncertain[pair].tolist()))
