@@ -15,7 +15,7 @@ from blockmix._io.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::blockmix.InputWarning")
 
-ROUNDS = 150
+ROUNDS = 100
 TEXTS = [
     b"0.5,0.5,0\n0.25,0.5,0.25\n0,0.5,0.5\n",
     b'Title\n"";a;b;c\na;0,333;0,333;0,333\nb;25%;1/2;0,25\nc;0,2;0,4;0,4\n',
@@ -26,6 +26,11 @@ TEXTS = [
     b"from,to,n\na,b,2\nb,a,1\nb,b,4\nb,c,1\nc,a,1\n",
     b"0\n1\n1\n-1\n2\n0\n2\n1\n0\n",
     b"run,time,state\n1,0,a\n1,1,b\n1,2,a\n2,0,b\n2,1,b\n2,2,a\n",
+    b"id,t1,t2,t3\np1,a,a,b\np2,b,b,a\np3,b,a,a\np4,a,b,b\n",
+    b"from,a,b,z\na,5,2,0\nb,2,6,1\n",
+    b"run,state\n1,a\n,b\n,a\n2,b\n,b\n",
+    b'{"a": {"a": 0.9, "b": 0.1}, "b": {"a": {"weight": 1}}}',
+    b"graph [\nnode [ id 1 ]\nnode [ id 2 ]\nedge [ source 1 target 2 value 2 ]\n]\n",
     b"state,block\na,0\nb,1\nc,1\n",
 ]
 PIECES = [
@@ -39,6 +44,7 @@ OPTIONS = [
     *({"header": header} for header in (True, False)),
     *({"column": column} for column in (1, 3, "state", "n")),
     {"kind": "graph", "column": 2},
+    {"kind": "trajectory", "transpose": True},
     {"kind": "graph", "reversibilize": True},
     {"largest_component": True, "reversibilize": True},
     {"transpose": True, "decimal": "comma"},

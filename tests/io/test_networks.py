@@ -47,6 +47,7 @@ def test_weights_by_another_name_and_nodes_without_labels(saved):
     "text",
     [
         json.dumps(MOVES, indent=2),
+        f"```json\n{json.dumps(MOVES)}\n```\n",
         json.dumps({"a": {"a": 9, "b": 1}, "b": {"a": 2, "b": 8}}),
         pd.DataFrame(MOVES).T.to_json(orient="index"),
     ],

@@ -149,3 +149,26 @@ def test_our_own_draws_read_back(tmp_path_factory, names):
     masses = dict(zip(map(str, chain.states), chain.pi, strict=True))
     expected = dict(zip(map(str, names), Chain.from_trajectories(draws).pi, strict=True))
     assert masses == pytest.approx(expected)
+
+
+def test_steps_follow_their_numbers_and_not_their_columns(saved):
+    runs = np.random.default_rng(0).integers(3, size=(12, 11))
+    frame = pd.DataFrame(runs).add_prefix("t").rename_axis("id").sort_index(axis=1)
+    assert_P(read_chain(saved(frame.to_csv())), Chain.from_trajectories(runs).P.toarray())
+
+
+def test_a_square_panel_is_no_matrix(saved):
+    path = saved(text_of([*PANEL[2:], list("aba")], ",", "id t1 t2 t3", "{}", (1, 2)))
+    assert_P(read_chain(path), [[1 / 3, 2 / 3], [2 / 3, 1 / 3]])
+
+
+def test_a_state_that_reads_like_a_heading_does_not_make_a_header(saved):
+    path = saved("no,yes\nyes,no\nno,no\nyes,yes\n")
+    with pytest.warns(InputWarning, match="Each of the 4 lines"):
+        assert_P(read_chain(path, kind="trajectory"), np.full((2, 2), 0.5))
+
+
+@pytest.mark.parametrize("joint", ["-", ">"])
+def test_runs_inside_one_cell_are_pointed_out(saved, joint):
+    with pytest.warns(InputWarning, match="Each line was read as one state"):
+        read_chain(saved(text_of(RAGGED, joint)), lazy=0.5)

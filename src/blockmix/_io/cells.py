@@ -70,7 +70,8 @@ class Cells:
 
     def take(self, cells: Ints) -> arrow.Array:
         """The text of `cells`, which are about to be used as numbers or names."""
-        for cell in cells[np.isin(cells, list(self.formulas))] if self.formulas else ():
+        if self.formulas and (needed := np.isin(cells, list(self.formulas))).any():
+            cell = int(cells[needed][0])
             raise InputError(
                 f"Line {self.line(cell):,}: {quoted(self.formulas[cell])} is not a finite number "
                 "or a name, but a formula that was never calculated. Open the workbook in a "

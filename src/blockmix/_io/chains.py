@@ -18,7 +18,7 @@ from blockmix._io.market import banner_words, has_size_line, read_market
 from blockmix._io.networks import read_network
 from blockmix._io.runs import joined_counts
 from blockmix._io.source import PathLike, decoded, load, naming, refusing, zip_members
-from blockmix._io.table import decimal_mark, find_table, whole_table
+from blockmix._io.table import decimal_mark, find_table
 from blockmix._io.workbook import read_sheet
 from blockmix._runtime import progress
 from blockmix._runtime.checks import one_of, real_number, whole_number
@@ -128,30 +128,25 @@ def _contents(path: PathLike, hints: Hints, point: str | None) -> Entries | Runs
         return network
     else:
         cells = split(without_notation(refusing(data)), point)
-    if words := banner_words(cells.data):
-        return read_market(whole_table(cells), words)
-    table = find_table(cells)
+    table, banner = find_table(cells), banner_words(cells.data)
     listing = hints.kind == "trajectory" or hints.column is not None
     listing |= table.row(0, 4) == ["chain", "step", "state"]
     named_mtx = ".mtx" in os.fspath(path)[-7:].lower()
-    if not listing and hints.header is None and has_size_line(table, named_mtx):
-        return read_market(table, set())
+    if banner or (not listing and hints.header is None and has_size_line(table, named_mtx)):
+        return read_market(table, banner)
     return (None if listing else read_grid(table, hints)) or read_listing(table, hints)
 
 
 def _require_fitting_options(content: Entries | Runs, hints: Hints, files: int) -> None:
     """An option that cannot apply is a sign that the file is not what the user thinks."""
     if isinstance(content, Runs):
-        misfits = {
-            f"--kind {hints.kind}": hints.kind not in (None, "trajectory"),
-            "--transpose": hints.transpose and not content.transposable,
-        }
-        for flag in filter(misfits.get, misfits):
-            raise InputError(f"This is a trajectory ({content.layout}), so {flag} does not apply.")
-        return
-    misfits = {"Reading several files": files > 1, "--lag": hints.lag != 1}
-    misfits["--kind trajectory"] = hints.kind == "trajectory"
-    for what in filter(misfits.get, misfits):
+        if hints.kind in (None, "trajectory") and (content.transposable or not hints.transpose):
+            return
+        flag = "--transpose" if hints.transpose else f"--kind {hints.kind}"
+        raise InputError(f"This is a trajectory ({content.layout}), so {flag} does not apply.")
+    if files > 1 or hints.lag != 1 or hints.kind == "trajectory":
+        flag = "--lag" if hints.lag != 1 else "--kind trajectory"
+        what = "Reading several files" if files > 1 else flag
         raise InputError(
             f"{what} is for trajectories, and this was read as {content.layout}. If it is a "
             "table of steps, pick its states with --column."

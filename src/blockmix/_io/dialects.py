@@ -23,8 +23,6 @@ def split(data: bytes, point: str | None = None) -> Cells:
     """Split text at the delimiter that gives its first rows the most regular shape."""
     if data.startswith(_OUR_HEADERS):
         return Cells(data, ",", point)
-    if b"```" in data[:100]:
-        data = re.sub(rb"(?m)^```\w*$", b"", data)  # Copied from a page with its code fence.
     if declared := re.match(rb'"?sep=([\t;|, ])"?[ \t;,]*\n', data):
         return Cells(b"\n" + data[declared.end() :], declared[1].decode(), point)
     sample = opening[1] if (opening := _SAMPLE.match(data)) else data

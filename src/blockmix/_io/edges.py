@@ -48,9 +48,10 @@ def edge_entries(
     kind, count = hints.kind, ends.shape[1]
     if heading is None and hints.column is None and names.dtype != object:
         _question_bare_numbers(names, ends, weights, kind)
-    if weights is not None and kind != "transitions":
-        # Before sums can hide it. A negative diagonal is left to be recognized as a rate matrix.
-        for row in np.flatnonzero((weights < 0) & ((ends[0] != ends[1]) | bool(kind)))[:1]:
+    # Before sums can hide it. A negative diagonal is left to be recognized as a rate matrix.
+    if weights is not None and kind != "transitions" and weights.min() < 0:
+        negative = (weights < 0) & ((ends[0] != ends[1]) | bool(kind))
+        if negative[row := negative.argmax()]:
             raise InputError(
                 f"The entry from state {quoted(names[ends[0, row]])} to state "
                 f"{quoted(names[ends[1, row]])} is {weights[row]:g}. It cannot be negative."

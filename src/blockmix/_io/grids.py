@@ -29,7 +29,8 @@ def read_grid(table: Table, hints: Hints) -> Entries | None:
     top, side, inner = table.row(0), table.text(0), table.glance(1)[1:]
     if sum(map(is_word, inner)) > len(inner) / 2:
         return None  # Names in the second column: a list of edges.
-    if hints.header is not False and _ends_are_named(top, side):
+    panel = headings.means(top[0], headings.RUN) and headings.step_columns(top) and not crosstab
+    if hints.header is not False and (panel or _ends_are_named(top, side)):
         return None
     # The corner may read "to/from", or pandas may put "from" above and "to" on a line of its own.
     backward = headings.means(top[0], headings.TARGET + headings.SOURCE)
@@ -41,10 +42,7 @@ def read_grid(table: Table, hints: Hints) -> Entries | None:
     if header is None:
         header = (crosstab and len(table) != table.width) or _has_header(table, top, side)
     body, side = (table.headed(), side[1:]) if header else (table, side)
-    # Under words that head them all, numbers are no names: the matrix lacks a row.
-    lacking = header and body.width == len(body) + 1 and all(map(is_word, body.columns))
-    lacking = lacking and all(map(is_number, side)) and not _is_numbering(side)
-    lacking = lacking and not _is_generated(body.columns[1:], side)
+    lacking = header and _lacks_a_row(body, side)
     rows = side if not lacking and (_has_row_names(body, side) or (header and crosstab)) else []
     body = body.without_first_column() if rows else body
     if len(body) == body.width:
@@ -88,15 +86,13 @@ def _squared(
     matrix: Matrix, rows: list[str], columns: list[str], hints: Hints
 ) -> tuple[Matrix, list[str]]:
     """A cross-table has no row for a state never left, and no column for one never entered."""
-    lonely = sorted(set(rows) ^ set(columns))
-    shared = not set(rows).isdisjoint(columns)
-    if not (lonely and shared and hints.largest_component):
-        cause = f" Only one side names {listed(lonely)}: to drop such states, pass "
+    lonely = [] if set(rows).isdisjoint(columns) else sorted(set(rows) ^ set(columns))
+    if not (lonely and hints.largest_component):
+        dropping = f"To drop {listed(lonely)}, named on one side only, pass --largest-component."
         raise InputError(
             f"The matrix has {matrix.shape[0]:,} rows and {matrix.shape[1]:,} columns of numbers. "
-            "To make it square, give each state a row and a column, and remove anything else."
-            + f"{cause}--largest-component."
-            * bool(lonely and shared)
+            "To make it square, give each state a row and a column, and remove anything else. "
+            + (dropping if lonely else "For a run on each line, pass --kind trajectory.")
         )
     names = rows + [name for name in checked_names(columns, len(columns)) if name in lonely]
     places, entries = {name: at for at, name in enumerate(names)}, matrix.tocoo()
@@ -115,6 +111,13 @@ def _is_crosstab(table: Table) -> bool:
     named = any(map(is_word, shared)) or not (indexed or is_number(corner))
     distinct = len(set(side)) == len(side) and len(set(top)) == len(top)
     return named and distinct and len(shared) > max(1, min(len(top), len(side)) / 2)
+
+
+def _lacks_a_row(body: Table, side: list[str]) -> bool:
+    """Whether the first column, which would make the rest square, holds no names after all."""
+    shaped = body.width == len(body) + 1 and all(map(is_word, body.columns))
+    numbers = shaped and all(map(is_number, side)) and not _is_numbering(side)
+    return numbers and not _is_generated(body.columns[1:], side)
 
 
 def _has_row_names(body: Table, side: list[str]) -> bool:
@@ -261,13 +264,12 @@ def _numbers(body: Table) -> Matrix:
     for part in (body.rows(start, start + step) for start in range(0, len(body), step)):
         rows, columns, cells = part.entries()
         values, blank = body.cells.values(cells)
-        for at in np.flatnonzero(~(np.isfinite(values) | blank))[:1]:
-            remarks = len(body) < body.width and not any(map(is_number, body.glance(columns[at])))
-            remedy = "This column holds text, and is not a state. Remove the column."
-            part.refuse(
-                rows[at], columns[at], remedy if remarks else "Write 0, or nothing, for no move."
-            )
         values[blank] = 0
+        if not np.isfinite(values).all():
+            at, remedy = np.isfinite(values).argmin(), "Write 0, or nothing, for no move."
+            if len(body) < body.width and not any(map(is_number, body.glance(columns[at]))):
+                remedy = "Remove the column of text, or put it first if it names the rows."
+            part.refuse(rows[at], columns[at], remedy)
         bounds = np.append(0, np.cumsum(part.lengths))
         parts.append(
             canonical(sparse.csr_array((values, columns, bounds), (len(part), body.width)))

@@ -21,7 +21,7 @@ RUN = (
 )
 STATE = r"states?|status|dtraj|cluster|label|x"
 LABEL = f"{INDEX}|{TIME}|{RUN}"
-STEP = rf"({TIME}|visit|round|period)\d+|(19|20)\d\d"
+STEP = rf"({TIME}|visit|round|period)\d{{1,9}}|(19|20)\d\d"
 
 _LETTER_PAIRS = (("i", "j"), ("u", "v"), ("row", "col"), ("row", "column"))
 
@@ -45,6 +45,14 @@ def edge_columns(headings: Sequence[str]) -> tuple[int, int] | None:
     targets = columns_meaning(headings, TARGET)
     sources = targets and (columns_meaning(headings, SOURCE) or columns_meaning(headings, "state"))
     return (sources[0], targets[0]) if sources else None
+
+
+def step_columns(headings: Sequence[str]) -> list[int]:
+    """The columns with headings such as t1, t2 or 2019, 2020, in the order of their numbers."""
+    steps = {at: _bare(headings[at]) for at in columns_meaning(headings, STEP)}
+    stems = {re.sub(r"\d", "", step) for step in steps.values()}
+    order = sorted(steps, key=lambda at: int(re.sub(r"\D", "", steps[at])))
+    return order if len(steps) > len(stems) == 1 else []
 
 
 def is_pair(headings: Sequence[str]) -> bool:

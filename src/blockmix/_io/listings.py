@@ -23,8 +23,8 @@ def read_listing(whole: Table, hints: Hints) -> Entries | Runs:
     """The edges or the trajectories in a table that is not a matrix."""
     top, kind = whole.row(0, GLANCE), hints.kind
     worded = means(top[0], f"state|{headings.LABEL}") or not any(map(is_number, top))
-    if len(whole) == 1 and len(set(top)) == len(top) and worded and hints.header is not False:
-        whole.headed()  # Refuses a header with no rows.
+    if len(whole) == 1 and len(set(top)) == len(top) and worded and hints.header is None:
+        hints = replace(hints, header=True)  # Names that never come again, with no rows below.
     if whole.width == 1 and hints.column is None:
         return lone_column_runs(whole, hints.header)
     wide = whole.width > len(whole) and (kind == "trajectory" or len(whole) == 1 < whole.width - 2)
@@ -34,52 +34,61 @@ def read_listing(whole: Table, hints: Hints) -> Entries | Runs:
     _refuse_total(table)
     ends = headings.edge_columns(table.columns) if kind != "trajectory" else None
     columns = list(range(_is_indexed(table), table.width))
-    steps = columns_meaning(table.columns, headings.STEP)
     if hints.column is not None:
-        chosen = _chosen_column(table, hints.column)
-        if kind == "trajectory" or (kind is None and (not ends or chosen in ends)):
-            if chosen in steps and len(steps) > 1:
-                warn(
-                    f"One column was read as a run, though {listed(table.columns)} look like the "
-                    "steps of a run on each line. For that, pass --kind trajectory and no --column."
-                )
-            return column_runs(within_header(table), chosen)
-        others = [at for at in columns if at != chosen]
-        if len(others) < 2:
-            raise InputError("--column picks the weights, and two other columns must name states.")
-        return read_edges(table, ends or (others[0], others[1]), chosen, hints)
+        return _by_column(table, _chosen_column(table, hints.column), columns, ends, hints)
     if ends:
         return read_edges(table, ends, _amount_column(table, set(columns) - set(ends)), hints)
     if kind in (None, "trajectory"):
-        if len(steps) < 2 and (state := _state_column(table, columns)) is not None:
+        steps = headings.step_columns(table.columns)
+        if not steps and (state := _state_column(table, columns)) is not None:
             return column_runs(within_header(table), state)
         # Words that repeat along a line can only be steps.
         rows = [table.row(row, GLANCE)[columns[0] :] for row in range(min(len(table), GLANCE))]
         repeats = any(len(set(row)) < len(row) > 2 and all(map(is_word, row[1:])) for row in rows)
-        panel = kind or repeats or (len(steps) > 1 and table.width > 2)
-        whole = whole.rows(len(whole) - len(table) - 1) if len(table) < len(whole) else whole
-        if panel and (runs := panel_runs(whole, hints)):
+        panel = kind or repeats or (steps and table.width > 2)
+        if panel and (runs := panel_runs(whole.rows(-len(table) - 1), hints)):
             return runs
+    _require_edges(table, columns, kind)
+    return read_edges(table, (columns[0], columns[1]), columns[2] if columns[2:] else None, hints)
+
+
+def _by_column(
+    table: Table, chosen: int, columns: list[int], ends: tuple[int, int] | None, hints: Hints
+) -> Entries | Runs:
+    """The `chosen` column holds a trajectory's states, or the weights of edges."""
+    if hints.kind == "trajectory" or (hints.kind is None and (not ends or chosen in ends)):
+        if chosen in headings.step_columns(table.columns):
+            warn(
+                f"One column was read as a run, though {listed(table.columns)} look like the "
+                "steps of a run on each line. For that, pass --kind trajectory and no --column."
+            )
+        return column_runs(within_header(table), chosen)
+    others = [at for at in columns if at != chosen]
+    if len(others) < 2:
+        raise InputError("--column picks the weights, and two other columns must name states.")
+    return read_edges(table, ends or (others[0], others[1]), chosen, hints)
+
+
+def _require_edges(table: Table, columns: list[int], kind: str | None) -> None:
+    """Unfamiliar columns are taken for two states and a weight only if they can be."""
     if kind == "trajectory":
         raise InputError(f"Say which column holds the states with --column: {_choices(table)}.")
+    runs = "For a run on each line, pass --kind trajectory; for one in a column, pass --column"
     if len(columns) not in (2, 3):
         names = " If its first row names the states, pass --header."
         raise InputError(
             f"The table has {len(table):,} rows and {table.width:,} columns, so it is neither a "
-            f"square matrix nor a list of edges.{names * (len(table) == table.width + 1)} For a "
-            "run on each line, pass --kind trajectory; for one in a column, pick it with --column; "
+            f"square matrix nor a list of edges.{names * (len(table) == table.width + 1)} {runs}; "
             f"for edges, pass --kind and pick the weights with --column: {_choices(table)}."
         )
-    # Unfamiliar headings are taken for two states and a weight only if they can be.
     if kind is None and (heads := table.columns[columns[0] :]):
         misplaced = any(len(head) > 1 and means(head, headings.AMOUNT) for head in heads[:2])
         worded = len(heads) == 3 and not any(map(is_number, table.glance(columns[2])))
         if misplaced or worded or means(heads[0], headings.TIME):
             raise InputError(
-                f"Cannot tell what the columns {listed(heads)} hold. For a trajectory, pick the "
-                "states with --column; for edges, name two columns 'from' and 'to'."
+                f"Cannot tell what the columns {listed(heads)} hold. {runs}; for edges, name two "
+                "columns 'from' and 'to'."
             )
-    return read_edges(table, (columns[0], columns[1]), columns[2] if columns[2:] else None, hints)
 
 
 def _is_indexed(table: Table) -> bool:
@@ -105,15 +114,13 @@ def _chosen_column(table: Table, column: str) -> int:
 
 
 def _refuse_total(table: Table) -> None:
-    last = [cell for cell in table.row(-1, GLANCE) if cell]
-    totals = columns_meaning(last, headings.TOTAL)
-    only = totals and not any(map(is_word, last[totals[-1] + 1 :])) and totals[0] < 2
-    if only and (totals[0] == 0 or last[0].lower() == "grand") and len(table) > 1:
-        above = table.rows(0, -1)
-        if all(last[0] not in above.text(at) for at in range(min(table.width, 3))):
+    label = " ".join(filter(is_word, table.row(-1, 3)))
+    if len(table) > 1 and means(label, f"({headings.TOTAL})+"):
+        above = {cell for at in range(min(table.width, 3)) for cell in table.rows(0, -1).text(at)}
+        if above.isdisjoint([label, *label.split()]) and not is_number(table.row(-1)[0]):
             raise InputError(
-                f"Line {table.line(-1):,}, {quoted(last[totals[0]])}, looks like the total of the "
-                "rows above it. Remove it."
+                f"Line {table.line(-1):,}, {quoted(label)}, looks like the total of the rows "
+                "above it. Remove it."
             )
 
 

@@ -34,7 +34,8 @@ def has_size_line(table: Table, named_mtx: bool) -> bool:
     if not sizes or named_mtx or int(sizes[2]) != len(table) - 1 or len(table) < 4:
         return bool(sizes) and named_mtx
     indices = np.concatenate([table.rows(1).values(0), table.rows(1).values(1)])
-    return kinds.are_whole(indices) and indices.min() >= 0 <= int(sizes[1]) - indices.max() <= 1
+    fitting = indices.min() >= 0 and int(sizes[1]) - 1 <= indices.max() <= int(sizes[1])
+    return bool(fitting) and kinds.are_whole(indices)
 
 
 def read_market(table: Table, words: set[str]) -> Entries:
@@ -47,8 +48,10 @@ def read_market(table: Table, words: set[str]) -> Entries:
     count = _count_states(table, dense, symmetric)
     weighted = any(body.row(0)[2:]) or bool(words & {"real", "double", "integer"}) or dense
     length = 1 if dense else 2 + weighted
-    for row in np.flatnonzero((body.lengths < length) | body.cells.filled[body.at(length)])[:1]:
-        raise InputError(f"Line {body.line(row):,} must have {length} numbers. {_REMEDY}")
+    if (faulty := (body.lengths < length) | body.cells.filled[body.at(length)]).any():
+        raise InputError(
+            f"Line {body.line(int(faulty.argmax())):,} must have {length} numbers. {_REMEDY}"
+        )
     if dense:  # Column after column, and of a symmetric matrix the lower triangle.
         places = np.triu_indices(count) if symmetric else np.divmod(np.arange(len(body)), count)
         ends, first = np.array(places)[::-1], 1
@@ -101,7 +104,8 @@ def _count_states(table: Table, dense: bool, symmetric: bool) -> int:
 def _indices(body: Table, count: int) -> tuple[Ints, int]:
     """Rows and columns counted from 0, and what the file counts from."""
     ends = np.array([body.numbers(0, _REMEDY), body.numbers(1, _REMEDY)])
-    for column, row in np.argwhere((ends < 0) | (ends > count) | (ends != np.rint(ends)))[:1]:
+    if (faulty := (ends < 0) | (ends > count) | (ends != np.rint(ends))).any():
+        column, row = np.argwhere(faulty)[0]
         raise InputError(
             f"{body.place(row, column)}: {ends[column, row]:.15g} is not an index from 1 to "
             f"{count:,}. {_REMEDY}"

@@ -7,6 +7,7 @@ from scipy import sparse
 from blockmix._chain.trajectories import ranked
 from blockmix._io import headings
 from blockmix._io.contents import Hints, Runs
+from blockmix._io.headings import means
 from blockmix._io.identifiers import factorize
 from blockmix._io.runs import FIRST_LINE
 from blockmix._io.table import Table
@@ -19,40 +20,44 @@ def panel_runs(table: Table, hints: Hints) -> Runs | None:
     rows, columns, cells = table.entries()
     found, codes = factorize(table, cells)
     inner = np.bincount(codes[(rows > 0) & (columns > 0)], minlength=len(found)) > 0
-    top, header = table.row(0, 1000), hints.header
-    if header is None:
-        cornered = len(set(top)) == len(top) and headings.means(top[0], headings.LABEL)
-        header = len(table) > 1 and (_are_names(codes[rows == 0], inner) or cornered)
+    header = _has_header(table, codes[rows == 0], inner) if hints.header is None else hints.header
     names = table.headed().columns if header else []
-    keep = rows >= header
-    steps = headings.columns_meaning(names, headings.STEP)
+    named = header and means(names[0], headings.LABEL)
+    named = named or _are_names(codes[(rows >= header) & (columns == 0)], inner)
     runs = headings.columns_meaning(names, rf"({headings.RUN})\d+")
-    chosen = next((some for some in (steps, runs) if len(some) > 1), None)
-    headed = bool(names) and headings.means(names[0], headings.LABEL)
-    named = headed or _are_names(codes[keep & (columns == 0)], inner)
-    keep &= np.isin(columns, chosen) if chosen else columns >= named
-    rows, columns, codes = rows[keep], columns[keep], codes[keep]
-    tall = len(table) >= table.width or hints.kind is None
-    timed = headed and headings.means(names[0], headings.TIME) and not hints.transpose
-    if not keep.any() or (
-        tall and (timed or (len(table) > 1 and not chosen and _differ(columns, codes)))
-    ):
+    chosen = headings.step_columns(names) or (runs if len(runs) > 1 else [])
+    places = np.full(table.width, -1)
+    used = chosen or np.arange(named, table.width)
+    places[used] = np.arange(len(used))
+    keep = (rows >= header) & (places[columns] >= 0)
+    rows, columns, codes = rows[keep], places[columns[keep]], codes[keep]
+    # A wide table that is said to hold trajectories can hold nothing else.
+    doubtful = len(table) >= table.width or (hints.kind is None and len(table) > 1)
+    timed = header and means(names[0], headings.TIME) and not hints.transpose
+    if not keep.any() or (doubtful and (timed or (not chosen and _differ(columns, codes)))):
         return None
-    by_column = hints.transpose or chosen is runs
-    settled = by_column or chosen or (named and headings.means([*names, "?"][0], headings.RUN))
-    if len(table) > table.width and not settled:
-        warn(
-            f"Each of the {len(table) - header:,} lines was read as a run. If each column is one, "
-            "pass --transpose; if only one column holds states, pick it with --column."
-        )
-    if by_column:
-        rows, codes = columns, codes[np.argsort(columns, kind="stable")]
-    layout = f"a run {'in each column' if by_column else 'on each line'}"
+    if hints.transpose or chosen is runs:
+        layout, rows, columns = "a run in each column", columns, rows
+    else:
+        layout = "a run on each line"
+        settled = chosen or (header and means(names[0], headings.RUN))
+        if len(table) > table.width and not settled:
+            warn(
+                f"Each of the {len(table) - header:,} lines was read as a run. If each column is "
+                "one, pass --transpose; if only one column holds states, pick it with --column."
+            )
     layout += ", below a header" * header + ", after a column of names" * named
-    if hints.header is None and not header and top == [str(at) for at in range(len(top))]:
+    if hints.header is None and not header and table.row(0, 3) == ["0", "1", "2"]:
         layout += FIRST_LINE
-    (used, codes), lengths = ranked(codes), np.bincount(rows)
-    return Runs(found[used], codes, lengths[lengths > 0], layout, transposable=True)
+    (states, codes), lengths = ranked(codes[np.lexsort((columns, rows))]), np.bincount(rows)
+    return Runs(found[states], codes, lengths[lengths > 0], layout, transposable=True)
+
+
+def _has_header(table: Table, top: Ints, inner: NDArray[np.bool_]) -> bool:
+    [corner] = table.row(0, 1)
+    labelled = not corner or (means(corner, headings.LABEL) and not inner[top[0]])
+    distinct = bool(np.bincount(top).max() == 1)
+    return len(table) > 1 and (_are_names(top, inner) or (labelled and distinct))
 
 
 def _are_names(codes: Ints, inner: NDArray[np.bool_]) -> bool:

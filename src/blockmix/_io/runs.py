@@ -16,7 +16,7 @@ from blockmix._io import headings, numerals
 from blockmix._io.contents import Entries, Runs
 from blockmix._io.identifiers import factorize, warn_of_lookalikes
 from blockmix._io.numerals import GAP_MARKS, is_word
-from blockmix._io.table import Table
+from blockmix._io.table import GLANCE, Table
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.errors import InputError, warn
 
@@ -54,8 +54,15 @@ def lone_column_runs(table: Table, header: bool | None) -> Runs:
             f"end of a run, write {GAP}."
         )
     table = replace(table, lines=np.union1d(table.lines, gaps)) if gaps else table
-    layout = "one column" + FIRST_LINE * doubtful
-    return Runs(*factorize(table, table.at(0)), np.array([len(table)]), layout)
+    found, codes = factorize(table, table.at(0))
+    lines = [re.split(r"[\s,;>-]+", str(name)) for name in found[:GLANCE]]
+    repeating = [words for words in lines if len(set(words)) < len(words) > 2]
+    if len(set(map(len, repeating))) > 1:
+        warn(
+            f"Each line was read as one state, such as {quoted(found[lines.index(repeating[0])])}. "
+            "If it is a run, put each step in a cell of its own, and pass --kind trajectory."
+        )
+    return Runs(found, codes, np.array([len(table)]), "one column" + FIRST_LINE * doubtful)
 
 
 def column_runs(table: Table, column: int) -> Runs:
@@ -84,8 +91,8 @@ def column_runs(table: Table, column: int) -> Runs:
     if len(clocks) == 1:
         _check_clock(table, clocks[0], order, np.array(lengths))
     # As `write_draws` leaves it, where every step is a state and a name may have an apostrophe.
-    ours = table.columns == ["chain", "step", "state"] and table.row(0)[0] == "0"
-    ours = ours and column == 2 and table.row(0)[1] != "0"
+    ours = table.columns == ["chain", "step", "state"] and column == 2
+    ours = ours and table.glance(0)[0] == "0" != table.glance(1)[0]
     found, codes = factorize(table, table.at(column), literal=ours)
     if ours and found.dtype == object:
         found = name_array(re.sub(r"^'(?= *[-=+@'\t\r])", "", name) for name in found)
@@ -154,14 +161,16 @@ def _count_headings(table: Table) -> int:
 def _check_clock(table: Table, column: int, order: Ints, lengths: Ints) -> None:
     strides = np.diff(_times(table, column)[order], prepend=np.nan)
     strides[np.cumsum(lengths)[:-1]] = np.nan
-    for row in order[strides < 0][:1]:
+    if (strides < 0).any():
+        row = order[strides < 0][0]
         raise InputError(
             f"{table.place(row, column)}: time goes backward. Sort the rows by time, or, if a "
             "new run starts here, add a column 'run' that tells the runs apart."
         )
     # Months differ in length, and printed times are rounded.
-    usual = np.median(strides[strides > 0]) if (strides > 0).any() else None
-    for row in order[(strides == 0) | (strides > 1.5 * usual)][:1] if usual else ():
+    forward = strides[strides > 0]
+    if len(forward) and (uneven := (strides == 0) | (strides > 1.5 * np.median(forward))).any():
+        row = order[uneven][0]
         warn(
             f"{table.place(row, column)}: the times are not evenly spaced, yet each row was taken "
             f"as one step. To mark a gap, add a row with the state {GAP}."

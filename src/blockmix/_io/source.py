@@ -17,7 +17,7 @@ from blockmix._runtime.errors import InputError, warn
 PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_BYTES = 4 * 10**9
-"""The most that a file may hold once decompressed. Offsets into it fit in 32 bits."""
+"""The most that a file may hold once decompressed."""
 
 _CHUNK = 2**24
 _COPIES = 2
@@ -38,6 +38,7 @@ _FOREIGN = {
 }
 _MARKUP = {
     rb"\s*<(?i:\?xml|!doctype|html|graphml)": "XML or a web page",
+    rb"(?:Creator .*)?\s*graph\s*\[": "a graph in GML",
     rb"\s*(?:strict )?(?:di)?graph\b[^\n{]*\{\s": "a graph in DOT",
     rb"\*(?i:vertices|network) ": "a graph in Pajek's format",
     rb'\s*\{\s*"': "a JSON object",
@@ -102,11 +103,6 @@ def naming(path: object) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from error.__cause__
 
 
-def as_utf8(data: bytes, encoding: str | None = None) -> bytes:
-    """The `decoded` text of a table."""
-    return refusing(decoded(data, encoding))
-
-
 def refusing(data: bytes, formats: dict[bytes, str] = _MARKUP) -> bytes:
     """The same `data`, unless it opens as one of the `formats` does."""
     for start, what in formats.items():
@@ -130,6 +126,8 @@ def decoded(data: bytes, encoding: str | None) -> bytes:
     if not data.isascii():
         # Files that were joined end to end have a mark in the middle too.
         data = _legacy_recoded(data.replace(codecs.BOM_UTF8, b""))
+    if b"```" in data[:100]:
+        data = re.sub(rb"(?m)^```\w*$", b"", data)  # Copied from a page with its code fence.
     return data.removesuffix(b"\x1a")
 
 

@@ -13,7 +13,7 @@ from blockmix._io import headings
 from blockmix._io.cells import Cells
 from blockmix._io.dialects import split
 from blockmix._io.numerals import is_number, is_word, readings
-from blockmix._io.source import PathLike, as_utf8, load, naming, zip_members
+from blockmix._io.source import PathLike, decoded, load, naming, refusing, zip_members
 from blockmix._io.workbook import read_sheet
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.checks import one_of
@@ -181,7 +181,7 @@ def read_cells(
 ) -> Cells:
     """The cells of text or of a workbook."""
     if zip_members(data) is None:
-        return split(as_utf8(data, encoding), decimal_mark(decimal))
+        return split(refusing(decoded(data, encoding)), decimal_mark(decimal))
     return read_sheet(data, dataset, decimal_mark(decimal))
 
 
@@ -190,17 +190,11 @@ def decimal_mark(decimal: str | None) -> str | None:
     return None if decimal is None else DECIMAL_MARKS[one_of("decimal", decimal, DECIMAL_MARKS)]
 
 
-def whole_table(cells: Cells) -> Table:
-    """Every filled line of `cells`, with nothing trimmed."""
-    lines = cells.filled_lines()
-    if len(lines) == 0:
-        raise InputError("The file is empty, apart from any comments and blank lines.")
-    return Table(cells, lines, int(np.diff(cells.bounds).max()))
-
-
 def find_table(cells: Cells) -> Table:
     """The rows and columns of `cells` that belong to the table, its header included."""
-    table = whole_table(cells)
+    table = Table(cells, cells.filled_lines(), int(np.diff(cells.bounds).max(initial=0)))
+    if len(table) == 0:
+        raise InputError("The file is empty, apart from any comments and blank lines.")
     table = _without_notes(table.rows(_count_titles(table)))
     margin, width = 0, int(table.lengths.max())
     if width > 1 and not all(cells.filled[table.at(side)].any() for side in (0, width - 1)):
