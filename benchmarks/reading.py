@@ -1,10 +1,12 @@
 """How reading grows with the size of the file.
 
 Run ``python benchmarks/reading.py [ENTRIES]``. Each format is read at ENTRIES (by default
-200,000) and at ten times as many; linear growth shows as ratios near 10.
+200,000) and at ten times as many; linear growth shows as ratios near 10. To compare with another
+version of blockmix, run it again with that version first on PYTHONPATH.
 """
 
 import math
+import multiprocessing
 import sys
 import tempfile
 import time
@@ -14,6 +16,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pyarrow
 from scipy import io, sparse
 
 import blockmix as bm
@@ -56,6 +59,11 @@ def write_trajectory(path: Path, entries: int) -> None:
     path.write_text("\n".join(map(str, steps.tolist())))
 
 
+def write_draws(path: Path, entries: int) -> None:
+    steps = enumerate(np.random.default_rng(0).integers(100, size=entries).tolist(), 1)
+    path.write_text("chain,step,state\n" + "".join(f"0,{at},{state}\n" for at, state in steps))
+
+
 WRITERS = {
     "Matrix Market": write_market,
     "edge list, ids from 0": partial(write_edges, name=int),
@@ -63,11 +71,12 @@ WRITERS = {
     "edge list, names": partial(write_edges, name="node{}".format),
     "full matrix": write_matrix,
     "trajectory": write_trajectory,
+    "draws": write_draws,
 }
 
 
 def measure(path: Path) -> tuple[float, float]:
-    """Seconds of processor time, and peak megabytes."""
+    """Seconds of processor time, and peak megabytes: Python's and NumPy's, plus Arrow's."""
     seconds = []
     for _ in range(2):  # The first pass may load compiled code.
         start = time.process_time()
@@ -75,7 +84,7 @@ def measure(path: Path) -> tuple[float, float]:
         seconds.append(time.process_time() - start)
     tracemalloc.start()
     bm.read_chain(path)
-    peak = tracemalloc.get_traced_memory()[1]
+    peak = tracemalloc.get_traced_memory()[1] + pyarrow.system_memory_pool().max_memory()
     tracemalloc.stop()
     return min(seconds), peak / 1e6
 
@@ -89,7 +98,9 @@ def main(entries: int = 200_000) -> None:
             results = []
             for size in (entries, 10 * entries):
                 write(path, size)
-                results.append(measure(path))
+                # Arrow's peak cannot be reset, so each file gets a new process.
+                with multiprocessing.get_context("spawn").Pool(1) as pool:
+                    results.append(pool.apply(measure, [path]))
             cells = [f"{seconds:.2f} s, {peak:.0f} MB" for seconds, peak in results]
             ratios = [f"{large / small:.1f}x" for small, large in zip(*results, strict=True)]
             print("|", " | ".join([title, *cells, *ratios]), "|", flush=True)

@@ -245,6 +245,7 @@ def test_a_workbook(tmp_path):
         "row_0,0,1,2\n0,5,2,0\n1,2,6,1\n",
         '"","1","2","3"\n"1",5,2,0\n"2",2,6,1\n',
         "from,a,b,z,All\na,5,2,0,7\nb,2,6,1,9\nAll,7,8,1,16\n",
+        "from,a,b,z\na,5,2,0\nb,2,6,1\ns,1,0,0\n",
         "from,b,c,z\na,1,0,0\nb,5,2,0\nc,2,6,1\n",
     ],
 )
@@ -283,6 +284,7 @@ def test_zeros_that_pad_a_rounded_matrix(saved, decimals, shown):
             (f"from,to,n\na,b,1\nb,a,2\nb,b,3\na,a,4\n{last}\n", "Line 6.*total of the rows")
             for last in ("Total,,10", "TOTAL,10", "All,All,10", "Grand Total,,10", ",Sum:,10")
         ),
+        ("state,Remarks,a,b\na,ok,0.5,0.5\nb,fine,0.2,0.8\n", "'Remarks'.*Remove the column"),
         ("1 2 5\n2 3 1\n3 1 2\n3 4 9\nGrand total 17\n", "Line 5.*total of the rows"),
         (b"\x89HDF\r\n\x1a\n" + bytes(99), r"an HDF5 file \(read it with h5py"),
         (bytes(512) + b"\x89HDF\r\n\x1a\n", "an HDF5 file"),

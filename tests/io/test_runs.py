@@ -88,7 +88,6 @@ def test_an_array_can_be_read_either_way(saved, order):
 @pytest.mark.parametrize(
     "runs", [RAGGED, [list("ab"), *RAGGED], [list("abbaaabbbaab"), *RAGGED[:1] * 4, list("aab")]]
 )
-@pytest.mark.filterwarnings("ignore:Each of the")
 def test_runs_of_words_of_different_lengths(saved, runs, delimiter, name, kind):
     chain = read_chain(saved(text_of(runs, delimiter, None, name)), kind=kind)
     assert_P(chain, Chain.from_trajectories(runs).P.toarray())

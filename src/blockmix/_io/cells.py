@@ -132,9 +132,11 @@ class Cells:
 
 def _split(data: bytes, delimiter: bytes) -> tuple[arrow.Array, Ints]:
     """The trimmed cells, and the first of each line."""
-    if b"#" in data or b"%" in data:
-        data = re.sub(_COMMENT, b"\n", b"\n" + data)[1:]
-        data = re.sub(_LATE_COMMENT, b"", data) if delimiter == b" " else data
+    if (last := max(data.rfind(b"#"), data.rfind(b"%"))) >= 0:
+        end = data.index(b"\n", last) + 1  # Comments are mostly at the top, so spare the rest.
+        top = re.sub(_COMMENT, b"\n", b"\n" + data[:end])[1:]
+        top = re.sub(_LATE_COMMENT, b"", top) if delimiter == b" " else top
+        data = top + memoryview(data)[end:]
     text, padded = np.frombuffer(data, np.uint8), b" " in data or b"\t" in data
     if delimiter == b" " and padded:
         lines = np.r_[0, np.flatnonzero(text == ord("\n")) + 1, len(data)]
@@ -146,7 +148,8 @@ def _split(data: bytes, delimiter: bytes) -> tuple[arrow.Array, Ints]:
     ends = np.flatnonzero((text == ord("\n")) | (text == ord(delimiter)))
     bounds = np.r_[0, np.flatnonzero(text[ends] == ord("\n")) + 1]
     data = data.translate(None, b"\n" + delimiter)
-    texts = arrow.from_numpy(np.r_[0, ends - np.arange(len(ends)), len(data)], data)
+    ends -= np.arange(len(ends), dtype=np.uint32)
+    texts = arrow.from_numpy(np.r_[0, ends, len(data)], data)
     return arrow.utf8_trim_whitespace(texts) if padded or not data.isascii() else texts, bounds
 
 

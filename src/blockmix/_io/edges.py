@@ -23,8 +23,8 @@ def read_edges(table: Table, pair: tuple[int, int], amount: int | None, hints: H
         odd = int(short.argmax() if short.mean() <= 0.5 else short.argmin())
         raise InputError(
             f"Line {table.line(odd):,} has {table.lengths[odd]} cells where others have "
-            f"{int(np.median(table.lengths))}. Correct it; is the file truncated? For a run on "
-            "each line, pass --kind trajectory. An adjacency list must be saved as edges."
+            f"{table.lengths[np.argmax(short != short[odd])]}. Correct it; is the file truncated? "
+            "For a run on each line, pass --kind trajectory. Save an adjacency list as edges."
         )
     names, ends = identify(table, pair)
     if hints.header is None and not table.columns:

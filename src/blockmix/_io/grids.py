@@ -1,6 +1,7 @@
 """A matrix written out in full, with or without names along its top and side."""
 
 from dataclasses import replace
+from difflib import SequenceMatcher
 
 import numpy as np
 from scipy import sparse
@@ -27,7 +28,7 @@ def read_grid(table: Table, hints: Hints) -> Entries | None:
     if min(len(table), table.width) < 2 or (abs(len(table) - table.width) > 2 and not crosstab):
         return None
     top, side, inner = table.row(0), table.text(0), table.glance(1)[1:]
-    if sum(map(is_word, inner)) > len(inner) / 2:
+    if sum(map(is_word, inner)) > len(inner) / 2 and not crosstab:
         return None  # Names in the second column: a list of edges.
     panel = headings.means(top[0], headings.RUN) and headings.step_columns(top) and not crosstab
     if hints.header is not False and (panel or _ends_are_named(top, side)):
@@ -68,8 +69,7 @@ def _named_entries(body: Table, rows: list[str], hints: Hints) -> Entries:
         raise InputError(f"Line {body.line(rows.index('')):,} has no name. Give it one.")
     matrix, rows, columns = without_totals(matrix, rows, columns)
     height, width = matrix.shape
-    counted = kinds.are_whole(matrix.data) and column_order(rows, columns) is None
-    if height != width or (counted and hints.largest_component and misplaced_name(rows, columns)):
+    if height != width or (kinds.are_whole(matrix.data) and _have_own_states(rows, columns, hints)):
         matrix, rows = _squared(matrix, rows, columns, hints)
     elif _is_numbering(rows) and _is_worded(columns):
         rows = columns  # pandas and R number the rows that they were given no names for.
@@ -82,6 +82,16 @@ def _named_entries(body: Table, rows: list[str], hints: Hints) -> Entries:
     return Entries(matrix, names, layout, decimals=fixed_decimals(shown))
 
 
+def _have_own_states(rows: list[str], columns: list[str], hints: Hints) -> bool:
+    """Whether the sides share some names, and the others are more than different spellings."""
+    if set(rows).isdisjoint(columns) or set(rows) == set(columns):
+        return False
+    pairs = zip(map(str.lower, rows), map(str.lower, columns), strict=True)
+    unlike = any(SequenceMatcher(None, *pair).ratio() < 0.6 for pair in pairs)
+    other = misplaced_name(rows, columns) is not None or (unlike and hints.largest_component)
+    return other and not _is_generated(columns, rows)
+
+
 def _squared(
     matrix: Matrix, rows: list[str], columns: list[str], hints: Hints
 ) -> tuple[Matrix, list[str]]:
@@ -91,7 +101,7 @@ def _squared(
         dropping = f"To drop {listed(lonely)}, named on one side only, pass --largest-component."
         raise InputError(
             f"The matrix has {matrix.shape[0]:,} rows and {matrix.shape[1]:,} columns of numbers. "
-            "To make it square, give each state a row and a column, and remove anything else. "
+            "It must be square, with a row and a column for each state and nothing else. "
             + (dropping if lonely else "For a run on each line, pass --kind trajectory.")
         )
     names = rows + [name for name in checked_names(columns, len(columns)) if name in lonely]

@@ -40,7 +40,7 @@ def panel_runs(table: Table, hints: Hints) -> Runs | None:
         layout, rows, columns = "a run in each column", columns, rows
     else:
         layout = "a run on each line"
-        settled = chosen or (header and means(names[0], headings.RUN))
+        settled = chosen or np.ptp(table.lengths) or (header and means(names[0], headings.RUN))
         if len(table) > table.width and not settled:
             warn(
                 f"Each of the {len(table) - header:,} lines was read as a run. If each column is "
