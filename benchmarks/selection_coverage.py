@@ -2,7 +2,7 @@
 
 Each data set is drawn from the prior that its fit then uses, so a correct posterior must cover at
 exactly its stated rate. (The intercept and the noise have invariant priors, so any value of them
-serves.) `selection_coverage.py 200` uses 200 data sets for each row, and not 1,000.
+serves.) `selection_coverage.py 200` uses 200 data sets for each row, and not 500.
 """
 
 import sys
@@ -86,7 +86,7 @@ def rates(trials, seed=0, **setting):
 def main():
     from harness import header, row
 
-    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
+    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 500
     header(
         "Setting",
         "Coefficient, always in",

@@ -31,6 +31,12 @@ def test_any_form_of_a_generous_prior_is_reported(inclusion):
     assert bm.select_variables(X, y, **SAFE, **SHORT).pip.sum() < 2
 
 
+def test_a_hopeless_prior_is_reported_before_sampling():
+    # The warning is an error here; the refusal of `steps` would come with the sampler.
+    with pytest.raises(bm.InputWarning, match="enough to fill the 29 degrees of freedom"):
+        bm.select_variables(*planted(30, 1000, [3]), steps=0)
+
+
 def test_a_prior_that_empties_the_model_is_reported():
     X, y = planted(100, 8, [1])
     with pytest.warns(bm.InputWarning, match="so sparse that it keeps out 0"):

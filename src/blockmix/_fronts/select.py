@@ -14,13 +14,12 @@ from blockmix._runtime.errors import warn
 from blockmix._targets.regression.solve import solve
 from blockmix._targets.regression.summaries.cautions import data_cautions, prior_cautions
 from blockmix._targets.regression.summaries.fits import additions
-from blockmix._targets.regression.tables.columns import Columns
 from blockmix._targets.regression.tables.design import design_of
 from blockmix._targets.regression.tables.priors import regression_of
 
 
 def select_variables(
-    X: ArrayLike | Columns,
+    X: Any,
     y: ArrayLike,
     *,
     g: float | str | None = None,

@@ -25,6 +25,7 @@ _LISTED_PREDICTORS = 15
 _LISTED_COEFFICIENTS = 30
 _LISTED_SETS = 20
 _LISTED_MEMBERS = 40
+_SIDE = "flex: 1 1 {}rem; min-width: 0; max-width: 46rem"
 
 
 def write_selection_report(
@@ -104,7 +105,7 @@ def _coefficients(selection: SelectionLike, spreads: Floats) -> list[Markup]:
     pairs, (low, high) = pairs[:_LISTED_COEFFICIENTS], selection.interval()
     rows = [
         (
-            _names([selection.coefficient_names[c]]),
+            tag("code", printable(selection.coefficient_names[c]), style="white-space: pre"),
             f"{selection.pip[j]:.3f}",
             *coefficient_cells(selection.coefficients[c], selection.sd[c], low[c], high[c]),
         )
@@ -122,11 +123,12 @@ def _coefficients(selection: SelectionLike, spreads: Floats) -> list[Markup]:
     figure = _captioned(
         lambda ax: draw_coefficients(ax, selection, [c for _, c in pairs], spreads),
         "Posterior means and 95% intervals, for a rise of one standard deviation in each column.",
-        (5.4, max(2.0, 0.9 + 0.31 * len(pairs))),
+        (4.4, max(2.0, 0.9 + 0.32 * len(pairs))),
     )
     header = ("", "inclusion", "mean", "sd", "95% interval")
-    figures = tag("div", table(header, rows), tag("p", note, class_="aside"))
-    return [tag("div", figure, figures, class_="plots")]
+    numbers = table(header, rows), tag("p", note, class_="aside")
+    sides = tag("div", figure, style=_SIDE.format(25)), tag("div", *numbers, style=_SIDE.format(38))
+    return [tag("div", *sides, style="display: flex; flex-wrap: wrap; gap: 0 2rem")]
 
 
 def _sizes(selection: SelectionLike) -> Markup:

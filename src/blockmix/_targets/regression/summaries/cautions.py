@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 from blockmix._chain.names import listed, quoted
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._targets.regression.evidence import log_evidence
-from blockmix._targets.regression.gprior import SINGULAR
 from blockmix._targets.regression.interface import BetaBinomial, Posterior, Regression
 from blockmix._targets.regression.prior import model_prior
-from blockmix._targets.regression.summaries.fits import Additions, scaled_chunks
+from blockmix._targets.regression.summaries.duplicates import duplicates
+from blockmix._targets.regression.summaries.fits import Additions
 
+_SIZE_FROM_PRIOR = "The prior rather than the data sets the model's size"
+_SIZE_REMEDY = "Pass inclusion=(1, 1) to let the data set the size, or a small probability"
 _MOST_UNSUPPORTED = 12
 _FEWEST_RESIDUAL_FREEDOM = 3
 _MOST_NOISE_INFLATION = 2.0
@@ -32,7 +34,9 @@ def data_cautions(regression: Regression, names: Sequence[Any]) -> list[str]:
             "this is a linear model, not a logistic one. Take the inclusion probabilities as a "
             "rough guide; predictions and intervals can leave that range."
         )
-    copies, originals = _duplicates(regression)
+    if foreseen := _foreseen_saturation(regression):
+        found.append(foreseen)
+    copies, originals = duplicates(regression)
     if len(copies):
         others = [names[j] for j in copies[1:]]
         found.append(
@@ -53,7 +57,7 @@ def prior_cautions(
 ) -> list[str]:
     """Where a prior decides the answer. `nearby` are the additions to the model `best`."""
     found = (
-        _size_from_prior(regression, posterior),
+        None if _foreseen_saturation(regression) else _size_from_prior(regression, posterior),
         _held_out_by_inclusion(regression, posterior, best, nearby, names),
         _misleading_g(regression, posterior, best, nearby, names),
     )
@@ -64,25 +68,24 @@ def _listed(names: Sequence[Any], chosen: NDArray[np.bool_]) -> str:
     return listed([names[j] for j in np.flatnonzero(chosen).tolist()])
 
 
-def _duplicates(regression: Regression) -> tuple[Ints, Ints]:
-    """Terms that repeat an earlier one, and those earlier ones, without comparing all pairs.
+def _foreseen_saturation(regression: Regression) -> str | None:
+    """A prior that would fill the model with noise alone. Such a run is slow, so say it first.
 
-    Standardised copies have the same projections on any directions, up to sign.
+    A predictor of pure noise has its prior odds divided by about sqrt(1 + g) for each column.
     """
-    X, terms = regression.X, np.flatnonzero(np.diff(regression.starts) == 1)
-    columns = regression.starts[terms]
-    directions = np.random.default_rng(0).normal(size=(len(X), 3))
-    keys = np.empty((len(terms), 3))
-    for part, chunk in scaled_chunks(X, columns):
-        keys[part] = np.abs(chunk.vectors @ directions)
-    _, firsts, which = np.unique(keys.round(3), axis=0, return_index=True, return_inverse=True)
-    originals = firsts[which.ravel()]
-    copies = np.flatnonzero(originals < np.arange(len(terms)))
-    same = np.zeros(len(copies), bool)
-    pairs = (scaled_chunks(X, columns[side]) for side in (copies, originals[copies]))
-    for (part, copy), (_, original) in zip(*pairs, strict=True):
-        same[part] = np.einsum("ij,ij->i", copy.vectors, original.vectors) ** 2 >= 1 - SINGULAR
-    return terms[copies[same]], terms[originals[copies[same]]]
+    g, rows, optional = regression.g, len(regression.y), ~regression.always
+    if isinstance(regression.inclusion, BetaBinomial):
+        return None
+    widths, prior = np.diff(regression.starts), np.broadcast_to(regression.inclusion, len(optional))
+    # Where g is estimated, allow for strong effects that make it large.
+    odds = prior / (1 - prior) * (1 + (100.0 * rows if isinstance(g, str) else g)) ** (-widths / 2)
+    freedom = rows - 1 - int(widths[~optional].sum())
+    if (widths * odds / (1 + odds))[optional].sum() <= freedom:
+        return None
+    return (
+        f"{_SIZE_FROM_PRIOR}: it expects {prior[optional].sum():,.0f} of the {optional.sum():,} "
+        f"predictors, enough to fill the {freedom:,} degrees of freedom with noise. {_SIZE_REMEDY}."
+    )
 
 
 def _size_from_prior(regression: Regression, posterior: Posterior) -> str | None:
@@ -113,21 +116,16 @@ def _size_from_prior(regression: Regression, posterior: Posterior) -> str | None
     )
     if not (padded or saturated):
         return None
-    flat = isinstance(inclusion, BetaBinomial) and adapts
-    remedy = (
-        f"Pass inclusion=(1, {count}), which expects few predictors"
-        if flat and prior.sum() > 1
-        else "Pass a smaller probability as inclusion, or use more rows"
-        if flat
-        else "Pass inclusion=(1, 1) to let the data set the size, or a small probability"
-    )
+    remedy = _SIZE_REMEDY
+    if adapts:
+        remedy = f"Pass inclusion=(1, {10 * count}), which expects few predictors, or use more rows"
     symptom = (
         f"fill {weights @ used:.0f} of the {freedom:,} degrees of freedom"
         if saturated
         else f"hold {size:.0f}, of which the data favour only about {size - unsupported:.0f}"
     )
     return (
-        f"The prior rather than the data sets the model's size: it expects {prior.sum():,.0f} of "
+        f"{_SIZE_FROM_PRIOR}: it expects {prior.sum():,.0f} of "
         f"the {count:,} predictors, and on average the models {symptom}. {remedy}."
     )
 
@@ -166,7 +164,7 @@ def _held_out_by_inclusion(
     if not held_out.any():
         return None
     return (
-        "The prior rather than the data sets the model's size: it is so sparse that it keeps out "
+        f"{_SIZE_FROM_PRIOR}: it is so sparse that it keeps out "
         f"{_listed(names, held_out)} against decisive evidence. Pass "
         "inclusion=(1, 1) to let the data set the size."
     )

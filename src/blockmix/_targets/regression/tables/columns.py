@@ -153,6 +153,8 @@ def _read(column: Any, name: Any, declared: bool) -> tuple[Floats, tuple[Any, ..
     """One column's values, and its levels if it is a factor."""
     categories = getattr(column.dtype, "categories", None)
     is_factor = declared or categories is not None
+    if not is_factor and column.dtype.kind in "biuf" and hasattr(column, "to_numpy"):
+        return column.to_numpy(np.float64, na_value=np.nan), None  # pandas's nullable numbers.
     cells = [None if _is_gap(cell) else cell for cell in column.tolist()]
     try:
         distinct = list(dict.fromkeys(cell for cell in cells if cell is not None))
