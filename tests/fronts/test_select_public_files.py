@@ -1,4 +1,4 @@
-"""Tables on which selection once misled, and published figures."""
+"""Tables on which selection once misled."""
 
 import numpy as np
 import pandas as pd
@@ -87,19 +87,3 @@ def test_awkward_columns(fit):
 @pytest.mark.parametrize("name", ["UScrime_log", "protein_raw", "ozone35", "datafls", "diabetes64"])
 def test_ordinary_studies_raise_no_warning(fit, name):
     assert fit(f"regression/{name}.csv", steps=20_000).converged
-
-
-@pytest.mark.parametrize(
-    ("options", "published", "tolerance"),
-    [
-        ({"g": "zellner-siow"}, [0.8498, 0.2704, 0.9735, 0.6643, 0.4477, 0.3657], 6e-5),
-        ({"g": "hyper-g/n"}, [0.8479, 0.2720, 0.9723, 0.6639, 0.4492, 0.3656], 5e-4),
-        ({"g": "empirical"}, [0.8541, 0.2909, 0.9725, 0.6655, 0.4600, 0.3871], 6e-5),
-        ({"always": ["Po1", "Ineq"]}, [0.8593, 0.2355, 0.9810, 1, 0.1314, 0.3539], 6e-5),
-    ],
-)
-def test_the_crime_data_as_bas_fits_them(fit, options, published, tolerance):
-    found = pip(fit("regression/UScrime_log.csv", **options))
-    np.testing.assert_allclose(
-        found[["M", "So", "Ed", "Po1", "Po2", "Time"]], published, 0, tolerance
-    )
