@@ -1,90 +1,113 @@
-"""Efficiency of `sample_binary`'s two window updates, and of none, on Ising models.
+"""`sample_binary` at its defaults on spin models, with each of its parts switched off.
 
-    python benchmarks/selection_ising.py [--runs 30]
+    python benchmarks/densities.py [accuracy] [warnings]
 
-Efficiency is 1 / (summed squared error of the means x CPU seconds), pilot included. No model has
-a field, so every true mean is 1/2.
+Efficiency is 1 / (summed squared error of the means x CPU seconds), on one core and with the pilot
+counted. The baselines run no pilot, other than to tune their ladder.
 """
 
-import argparse
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
-import numba
 import numpy as np
-from harness import header, row
+import spin_models
+from harness import arguments, header, row
 from selection_report import ratio_cell
 from threadpoolctl import threadpool_limits
 
 import blockmix as bm
+from blockmix._engine import driver
+from blockmix._engine.tempering import tempered
+from blockmix._targets.density.pilot import heat_bath
+from blockmix._targets.density.target import Density
 
-METHODS = {
-    "no windows": {"windows": ()},
-    "metropolis": {"update": "metropolis"},
-    "gibbs": {"update": "gibbs"},
-}
-
-
-def clusters(size, coupling):
-    """48 spins in cliques with couplings of mixed sign, weakly joined in a ring."""
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], 48)
-    inside = [(i, j) for i in range(48) for j in range(i) if i // size == j // size]
-    edges = [(i, j, coupling * signs[i] * signs[j]) for i, j in inside]
-    return 48, edges + [(i, (i + size) % 48, 0.1) for i in range(0, 48, size)]
-
-
-def lattice(coupling):
-    """A 7 x 7 ferromagnet with free edges."""
-    across = [(i, i + 1, coupling) for i in range(49) if i % 7 < 6]
-    return 49, across + [(i, i + 7, coupling) for i in range(42)]
-
-
+STEPS, CHAINS, RUNS = 2000, 4, 20
 MODELS = {
-    "12 cliques of 4, J = 1": clusters(4, 1.0),
-    "8 cliques of 6, J = 0.6": clusters(6, 0.6),
-    "4 cliques of 12, J = 0.17": clusters(12, 0.17),
-    "7 x 7 lattice, J = 0.25": lattice(0.25),
-    "7 x 7 lattice, J = 0.44": lattice(0.44),
+    "Curie-Weiss, 100 spins": partial(spin_models.curie_weiss, 100),
+    "Curie-Weiss, 400 spins": partial(spin_models.curie_weiss, 400),
+    "Hopfield, 100 spins, 3 patterns": spin_models.hopfield,
+    "8 x 8 lattice, J = 0.8": partial(spin_models.lattice, 8, 0.8),
+    "12 cliques of 4, J = 1": partial(spin_models.cliques, 4, 1.0),
+    "4 cliques of 12, J = 0.17": partial(spin_models.cliques, 12, 0.17),
+    "7 x 7 lattice, J = 0.44": partial(spin_models.lattice, 7, 0.44),
+    "7 x 7 lattice, J = 0.25": partial(spin_models.lattice, 7, 0.25),
+}
+# These take a seed, and each is tried with several that played no part in tuning.
+HARD = {
+    "Curie-Weiss": lambda seed: spin_models.curie_weiss(40 * seed - 360, 1 + (seed - 9) / 4),
+    "Hopfield": lambda seed: spin_models.hopfield(seed=seed),
+    "cold ferromagnet": lambda seed: spin_models.lattice(8, 0.8, 0.05, seed),
+    "cold spin glass": lambda seed: spin_models.lattice(7, 2.0, 0.3, seed, glassy=True),
+    "cliques": lambda seed: spin_models.cliques(8, 0.6, 0.1, seed),
+}
+EASY = {
+    "warm Curie-Weiss": lambda seed: spin_models.curie_weiss(40 * seed - 360, 0.7),
+    "warm ferromagnet": lambda seed: spin_models.lattice(7, 0.3, 0.1, seed),
+    "warm spin glass": lambda seed: spin_models.lattice(7, 0.5, 0.5, seed, glassy=True),
 }
 
 
-def compiled_density(edges):
-    firsts, seconds, couplings = map(np.array, zip(*edges, strict=True))
+def baseline(model, seed, *, tempering):
+    """The engine's means, and those of its draws."""
+    d = len(model.means)
 
-    @numba.njit
-    def log_density(x):
-        total = 0.0
-        for edge in range(len(couplings)):
-            total += couplings[edge] * (1.0 - 2.0 * (x[firsts[edge]] ^ x[seconds[edge]]))
-        return total
+    def tuner(runner):
+        kernel, xs = heat_bath(runner), runner.rng.integers(2, size=(32, d))
+        if tempering:
+            return driver.Plan(*tempered(runner, kernel, xs, CHAINS, STEPS // 10), STEPS // 10)
+        return driver.Plan(kernel, runner.place(xs[:CHAINS]), STEPS // 10)
 
-    return log_density
+    target, rule = Density(model.log_density, np.full(d, 2)), driver.Rule(STEPS, draws=STEPS)
+    outcome = driver.sample(target, tuner, rule, np.random.default_rng(seed), serial=True)
+    return outcome.estimates.means, outcome.record.draws.mean(axis=(0, 1))
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=30)
-    runs = parser.parse_args().runs
-    warnings.simplefilter("ignore", bm.InputWarning)
-    header("Model", *(f"`{name}`" for name in list(METHODS)[1:]), "Seconds a run")
-    with threadpool_limits(1), ThreadPoolExecutor(1) as one_thread:
-        for title, (d, edges) in MODELS.items():
-            density = compiled_density(edges)
-            errors, seconds = np.empty((2, len(METHODS), runs + 1))
-            for run in range(runs + 1):
-                for method, options in enumerate(METHODS.values()):
-                    began = time.process_time()
-                    sample = bm.sample_binary(
-                        density, d, steps=5000, rng=run, executor=one_thread, **options
-                    )
-                    seconds[method, run] = time.process_time() - began
-                    errors[method, run] = ((sample.mean - 0.5) ** 2).sum()
-            # The first run of each method pays for compilation.
-            base, *others = zip(errors[:, 1:], seconds[:, 1:], strict=True)
-            times = ", ".join(f"{mean:.2f}" for mean in seconds[:, 1:].mean(axis=1))
-            row(title, *(ratio_cell(one, base) for one in others), times)
+def ours(model, seed):
+    with ThreadPoolExecutor(1) as core:
+        return bm.sample_binary(model.log_density, len(model.means), rng=seed, executor=core)
+
+
+def accuracy():
+    samplers = {
+        "Heat bath": lambda model, seed: baseline(model, seed, tempering=False)[1],
+        "With our estimator": lambda model, seed: baseline(model, seed, tempering=False)[0],
+        "Tempering, with it": lambda model, seed: baseline(model, seed, tempering=True)[0],
+        "blockmix": lambda model, seed: ours(model, seed).mean,
+    }
+    header("Root mean squared error", *samplers, "Efficiency over the second", "Over the third")
+    for title, make in MODELS.items():
+        model = make()
+        ours(model, 0)  # Compile.
+        errors, seconds = np.empty((2, len(samplers), RUNS))
+        for seed, (column, sampler) in ((s, c) for s in range(RUNS) for c in enumerate(samplers)):
+            began = time.process_time()
+            errors[column, seed] = ((samplers[sampler](model, seed) - model.means) ** 2).mean()
+            seconds[column, seed] = time.process_time() - began
+        costs = list(zip(errors, seconds, strict=True))
+        ratios = (ratio_cell(costs[3], costs[column]) for column in (1, 2))
+        row(title, *(f"{error:.2g}" for error in np.sqrt(errors.mean(axis=1))), *ratios)
+
+
+def honesty():
+    """A run is wrong if any mean is off by more than 0.05 and five standard errors."""
+    header("Models", "Runs", "Warned", "Wrong", "Wrong with no warning", "Tempered")
+    for title, make in (HARD | EASY).items():
+        counts = np.zeros(5, int)
+        for model in map(make, range(10, 15)):
+            for sample in (ours(model, seed) for seed in range(10)):
+                wrong = (
+                    np.abs(sample.mean - model.means) > np.maximum(0.05, 5 * sample.mcse)
+                ).any()
+                heated = any(move.kind == "tempering" for move in sample.moves)
+                counts += [1, not sample.converged, wrong, wrong and sample.converged, heated]
+        row(title, *counts)
 
 
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore", bm.InputWarning)
+    sections = {"accuracy": accuracy, "warnings": honesty}
+    with threadpool_limits(1):
+        for section in arguments(__doc__.splitlines()[0], sections).sections:
+            sections[section]()

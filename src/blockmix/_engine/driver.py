@@ -39,12 +39,14 @@ class Rule(NamedTuple):
     """Stop after `steps`, or once every error is below `precision`, or at `deadline`.
 
     `deadline` is a reading of `clock.now`. Each chain records at least `draws` states.
+    No error is put below the mass of so many `unseen` steps.
     """
 
     steps: int | None = None
     precision: float | None = None
     deadline: float = math.inf
     draws: int = 0
+    unseen: float = 0.0
 
 
 class Outcome(NamedTuple):
@@ -76,7 +78,7 @@ def sample(
             walkers = plan.walkers
             if plan.warm_up:
                 walkers, _ = runner.run(plan.kernel, walkers, plan.warm_up)
-        chains = _Chains(runner, plan.kernel, walkers)
+        chains = _Chains(runner, plan.kernel, walkers, rule.unseen)
         with progress.stage("Sampling", 1.0) as advance:
             if rule.precision is None and rule.steps is not None:
                 chains.run_for(rule.steps, rule.draws, advance)
@@ -94,10 +96,11 @@ def sample(
 class _Chains:
     """The kept chains. When their batches fill the store, neighbours are merged in pairs."""
 
-    def __init__(self, runner: Runner, kernel: Kernel, walkers: Walkers) -> None:
+    def __init__(self, runner: Runner, kernel: Kernel, walkers: Walkers, unseen: float) -> None:
         self._runner, self._kernel, self._walkers = runner, kernel, walkers
         self._offsets: Ints = slot_offsets(runner.target.cardinalities)
         chains, _, d = walkers.positions.shape
+        self._unseen = unseen / chains
         affordable = _BATCH_BYTES / (chains * 16 * (self._offsets[-1] + d))
         self._capacity = int(2 ** np.floor(np.log2(np.clip(affordable, *_BATCHES))))
         self._dtype = np.float64 if affordable >= _BATCHES[1] else np.float32
@@ -164,6 +167,7 @@ class _Chains:
     def _check(self) -> float:
         record = self.record()
         self.estimates = estimate(record.sums, record.visits, self._offsets, self.steps)
+        np.maximum(self.estimates.errors, self._unseen / self.steps, out=self.estimates.errors)
         self.history.append((clock.now(), float(self.estimates.errors.max())))
         return self.history[-1][1]
 
@@ -182,7 +186,7 @@ class _Chains:
         for old, part in zip(self._store[3:5], new[3:5], strict=True):
             old[:, self._draws : self._draws + draws] = part
         for total, more in zip(self._store[5:], new[5:], strict=True):
-            total += more
+            np.add(total, more, out=total)
         self._filled, self._draws = self._filled + batches, self._draws + draws
         self.steps += steps
 

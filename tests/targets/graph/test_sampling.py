@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import blockmix as bm
-from blockmix._targets.graph import pilot
+from blockmix._targets.graph import sampling
 
 
 def lattice(side, couplings, rng, field=0.05):
@@ -58,7 +58,7 @@ def test_blocks_cross_zeros_that_no_single_site_can():
 
 
 def test_a_huge_model_s_brief_pilot_adopts_clusters_near_the_critical_point(monkeypatch):
-    monkeypatch.setattr(pilot, "_MOST_SLOTS", 10)
+    monkeypatch.setattr(sampling, "_MOST_STATES", 10)
     critical = lattice(12, lambda rng: 0.44, np.random.default_rng(0), field=0.02)
     assert kinds(check(critical, method="averaged")) == {"single sites", "clusters"}
     loose = lattice(12, lambda rng: 0.05, np.random.default_rng(0))

@@ -255,8 +255,8 @@ def descend(layout: Buckets, scratch: Floats, b: int, law: Floats) -> None:
         within, first = _u(inputs[i, PLACES]), _u(inputs[i, START])
         for at in range(layout.buckets[inputs[i, CHILD], COLUMNS]):
             scratch[first + _u(at)] = 0.0
-        for row in range(rows):
-            start, source = first + places[within + _u(length + row)], table + _u(row * length)
+        for r in range(rows):
+            start, source = first + places[within + _u(length + r)], table + _u(r * length)
             if length < 16 or inputs[i, PATTERN] > CONTIGUOUS:
                 for at in range(length):
                     scratch[start + places[within + _u(at)]] += scratch[source + _u(at)]

@@ -5,7 +5,7 @@ remove it. The new edges are its *fill*. Sizes are in bits: a table of 2 ** b en
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -157,7 +157,7 @@ def _joined(state: _Graph, a: int, b: int) -> bool:
 
 
 @hot
-def _join(state: _Graph, bits: Floats, a: int, b: int) -> None:
+def _join(state: _Graph, bits: Floats, a: int, b: Any) -> None:
     key, nodes = (max(a, b) << 26) + min(a, b), state.nodes
     state.edges[_slot(state.edges, key)] = key
     state.counts[_EDGES] += 1

@@ -1,26 +1,38 @@
 """Marginals of a factor graph by sampling, on the one engine."""
 
-import functools
-
 import numpy as np
 
-from blockmix._engine.driver import Rule, sample
+from blockmix._engine.driver import Plan, Rule, sample
+from blockmix._engine.runner import Runner
 from blockmix._engine.tally import slot_meanings
+from blockmix._engine.verdict import Doubt
 from blockmix._runtime.arrays import Floats
+from blockmix._targets.graph.brief_pilot import brief_plan
 from blockmix._targets.graph.factors import Factors
-from blockmix._targets.graph.pilot import plan
+from blockmix._targets.graph.pilot import Pilot
 from blockmix._targets.graph.solution import Request, Solution
 from blockmix._targets.graph.submodels import SubModels
 from blockmix._targets.graph.target import graph_of
+
+_MOST_STATES = 100_000  # For the full pilot.
+_PINNED = (
+    "Zeros in the tables kept single sites from ever offering some states of {variables}, which "
+    "may still have mass. Use method='auto', with a larger largest_table or more seconds."
+)
 
 
 def sample_marginals(factors: Factors, request: Request) -> Solution:
     """Sample until the precision is met or the time is up."""
     target, cardinalities = graph_of(factors), factors.cardinalities
-    rule = Rule(None, request.precision, request.began + request.seconds, request.draws)
-    tuner = functools.partial(plan, target, request)
-    outcome = sample(target, tuner, rule, request.rng, request.executor)
+    deadline = request.began + request.seconds
+    rule = Rule(None, request.precision, deadline, request.draws, unseen=1.0)
 
+    def tuner(runner: Runner) -> Plan:
+        if cardinalities.sum() > _MOST_STATES:
+            return brief_plan(target, request, runner)
+        return Pilot(target, request, runner).plan()
+
+    outcome = sample(target, tuner, rule, request.rng, request.executor)
     starts, (variables, states) = (
         np.cumsum(cardinalities) - cardinalities,
         slot_meanings(cardinalities),
@@ -36,6 +48,10 @@ def sample_marginals(factors: Factors, request: Request) -> Solution:
     marginals, mcse, rhat = map(by_state, outcome.estimates)
     marginals[firsts] = 1 - marginals[firsts]
     marginals /= np.repeat(np.add.reduceat(marginals, starts), cardinalities)
+    blocks, doubts = outcome.plan.kernel.move(SubModels), outcome.doubts
+    unseen = np.flatnonzero(np.minimum.reduceat(marginals, starts) == 0)
+    if len(unseen) and not len(blocks.costs) and np.isneginf(factors.log_tables).any():
+        doubts += (Doubt(_PINNED, tuple(unseen.tolist())),)
     draws = outcome.record.draws
     spaced = (np.arange(1, request.draws + 1) * draws.shape[1]) // max(request.draws, 1) - 1
     return Solution(
@@ -44,8 +60,8 @@ def sample_marginals(factors: Factors, request: Request) -> Solution:
         rhat=np.fmax.reduceat(rhat, starts),
         log_z=None,
         draws=draws[:, spaced],
-        held=outcome.plan.kernel.move(SubModels).held(target),
+        held=blocks.held(target),
         history=outcome.history - [request.began, 0],
         moves=outcome.moves,
-        doubts=outcome.doubts,
+        doubts=doubts,
     )

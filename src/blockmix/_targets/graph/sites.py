@@ -131,7 +131,8 @@ def _spin_flags(factors: Factors) -> Flags:
     ]
     depths[simple] = functools.reduce(np.maximum, tables) - functools.reduce(np.minimum, tables)
     # No product of a spin's odds may overflow.
-    return binary & (np.bincount(factors.scopes, np.repeat(depths, sizes), len(binary)) < _DEEPEST)
+    binary &= np.bincount(factors.scopes, np.repeat(depths, sizes), len(binary)) < _DEEPEST
+    return binary
 
 
 @compiled

@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from blockmix._engine.runner import Runner
+from blockmix._engine.verdict import Doubt
+from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError
 from blockmix._targets.graph.elimination import scale_tables
 from blockmix._targets.graph.kernels import Kernels
@@ -12,17 +14,21 @@ from blockmix._targets.graph.target import Values
 
 _FIRST_PENALTY = 2.0
 _STEEPENING = 1.6
+_FEWEST_STARTS = 4
 
 
 def scattered(
     runner: Runner, kernels: Kernels, count: int, cap: float, operations: float
-) -> Values:
-    """Up to `count` states, found independently. Past the `operations`, one will do."""
+) -> tuple[Values, tuple[Doubt, ...]]:
+    """So many states, found independently by blocks of `cap` bits.
+
+    Past the `operations`, those found so far are repeated, with a doubt if they are few.
+    """
     target, rng = kernels.target, runner.rng
     d = len(target.cardinalities)
     xs = (rng.random((count, d)) * target.cardinalities).astype(np.int16)
     if np.isfinite(target.factors.log_tables).all():
-        return xs
+        return xs, ()
     scaled, _, least = scale_tables(target.factors)
     steepest = 30 - 2 * math.log(max(least.min(), 1e-300))
     found, trouble = xs[:0], np.zeros(d)
@@ -41,7 +47,7 @@ def scattered(
             if runner.late():
                 break
         if not len(xs) or (len(found) and (runner.late() or runner.spent - began > operations)):
-            return found
+            return found[np.arange(count) % len(found)], _too_few(len(found))
         if runner.late():
             raise InputError(
                 "No start found: the search met no state with mass in the time allowed. That does "
@@ -51,7 +57,15 @@ def scattered(
         trouble, steps = trouble + _violations(kernels, xs), min(2 * steps, 16)
 
 
-def _violations(kernels: Kernels, xs: Values) -> np.ndarray:
+def _too_few(count: int) -> tuple[Doubt, ...]:
+    template = (
+        f"Only {count} independent starts with mass were found, so chains that agree may still "
+        "miss part of the support. Raise seconds or largest_table."
+    )
+    return (Doubt(template),) if count < _FEWEST_STARTS else ()
+
+
+def _violations(kernels: Kernels, xs: Values) -> Floats:
     """For each variable, the share of the states in which one of its factors is zero."""
     factors = kernels.target.factors
     sizes, ends = np.diff(factors.scope_starts), factors.scope_starts[1:]

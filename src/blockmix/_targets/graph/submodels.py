@@ -50,8 +50,9 @@ class SubModels(NamedTuple):
 
     def separate(self) -> list[Buckets]:
         """Each block's own layout."""
+        arrays: list[Any] = list(self.layouts)
         return [
-            Buckets._make(array[a:b] for array, a, b in zip(self.layouts, first, end, strict=True))
+            Buckets._make(array[a:b] for array, a, b in zip(arrays, first, end, strict=True))
             for first, end in itertools.pairwise(self.starts)
         ]
 
