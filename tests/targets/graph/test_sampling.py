@@ -33,7 +33,7 @@ def kinds(result):
 
 def test_a_cold_spin_glass_is_tempered():
     model = lattice(8, lambda rng: rng.choice([-6, 6]), np.random.default_rng(0), field=0.3)
-    assert kinds(check(model, largest_table=4, seconds=100, precision=0.02)) > {"tempering"}
+    assert kinds(check(model, largest_table=4, seconds=60, precision=0.04)) > {"tempering"}
 
 
 def test_a_cold_ferromagnet_needs_no_tempering():

@@ -33,6 +33,7 @@ _FIRST_EFFORT = 2e7
 _ROUNDS_SHARE, _TRIAL_SHARE, _LADDER_SHARE = 0.14, 0.012, 0.03
 # Deviations between runs that call for tempering, and that no more rounds will cure.
 _STUCK, _HOPELESS = 0.12, 0.36
+_MOST_ROUNDS, _PATIENCE = 24, 8
 _UNSEEN = 0.05
 _DEAR_BLOCKS = 16  # Blocks that cost this many sweeps are left off the ladder.
 _FEWEST_STEPS = 128
@@ -103,9 +104,13 @@ class Pilot:
 
     def with_submodels(self, best: Trial) -> Trial:
         tried: list[tuple[Trial, float]] = []
-        for turn in range(64):
+        while len(tried) < _MOST_ROUNDS:
+            turn = len(tried)
             spent = self.runner.spent > _ROUNDS_SHARE * self.budget or self._hopeless(best)
-            if (spent and turn > 2) or (turn and self._late()) or self._settled(best):
+            stale = turn > _PATIENCE and all(one is not best for one, _ in tried[-_PATIENCE:])
+            # Among zeros, single sites may not even see what they miss.
+            settled = self._settled(best) and (self.positive or turn > 1)
+            if settled or stale or (spent and turn > 2) or (turn and self._late()):
                 break
             bits = min(tried, key=lambda pair: pair[0].error)[1] if tried else self.bits
             bits = min(max(bits + _CHANGES[turn % len(_CHANGES)], 2), self.most_bits)
@@ -165,10 +170,8 @@ class Pilot:
 
     def _settled(self, best: Trial) -> bool:
         """Whether to finish with this kernel would cost less than to look for a better one."""
-        if not (self.positive or _has_blocks(best)):
-            return False  # Among zeros, single sites may not even see what they miss.
         needed = (best.worst / max(self.request.precision, 1e-100)) ** 2
-        return best.survey.agreed and best.stuck < _STUCK and needed < 3 * self.runner.spent + 1e8
+        return best.stuck < _STUCK and needed < 3 * self.runner.spent + 1e8
 
 
 def _has_blocks(found: Trial) -> bool:

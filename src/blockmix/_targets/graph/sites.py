@@ -123,7 +123,7 @@ def graph_sites(target: Graph, graph: Adjacency) -> GraphSites:
 
 def _spin_flags(factors: Factors) -> Flags:
     sizes, firsts = np.diff(factors.scope_starts), factors.scope_starts[:-1]
-    binary = factors.cardinalities == 2
+    binary: Flags = factors.cardinalities == 2
     simple = (sizes <= 2) & np.logical_and.reduceat(binary[factors.scopes], firsts)
     depths = np.full(len(sizes), np.inf)
     tables = [
