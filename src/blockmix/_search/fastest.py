@@ -62,7 +62,7 @@ def fastest(
     if best_of(found).cost > INSTANT:
         leaders = sorted(found, key=lambda item: item.cost)[: again // 2]
         found += run_all([item.labels for item in leaders] * 2, _REHEAT_TEMPERATURES)
-    if best_of(found).cost > INSTANT and len(equally_fast(found)) > 1:
+    if len(chain) <= _LARGE and best_of(found).cost > INSTANT and len(equally_fast(found)) > 1:
         # A symmetric chain has many optima, and they can differ widely in F.
         found += run_all([lowest_f(chain, found).labels] * again, FRESH_TEMPERATURES, _LOWER_F)
     return lowest_f(chain, found, also_below=min(INSTANT, ceiling))
