@@ -24,7 +24,7 @@ def infer(tmp_path, monkeypatch):
     Path("net.uai").write_text(UAI)
     scopes = [f"2 {i} {j}" for i, j in lattice(4)]
     Path("grid.uai").write_text(
-        " ".join(["MARKOV 16", *"2" * 16, "24", *scopes, "4 2 1 1 3 " * 24])
+        " ".join(["MARKOV 16", *"2" * 16, "24", *scopes, "4 2 1 1 0 " * 24])
     )
 
     def run(line, status=0):
