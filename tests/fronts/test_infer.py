@@ -113,6 +113,13 @@ def test_a_conflict_that_only_elimination_sees():
         bm.infer(model, {"t": 0})
 
 
+def test_a_search_that_fails_does_not_call_the_evidence_impossible():
+    odd_cycle = [((j, (j + 1) % 5), DIFFERENT) for j in range(5)]
+    model = bm.FactorGraph(dict.fromkeys(range(5), 2), odd_cycle)
+    with pytest.raises(bm.InputError, match=r"^No start found"):
+        bm.infer(model, method="gibbs", seconds=0.05)
+
+
 def test_the_result_keeps_names_and_order():
     result = bm.infer(WEATHER, {"grass": "wet"}, draws=5)
     assert list(result.marginals) == list(result.mcse) == ["sky", "rain", "grass"]

@@ -19,6 +19,7 @@ _FLAGS = {
     r"""\bmethod=["'](\w+)["']""": r"--method \1",
     r"\b(largest_table|precision|seconds|chains|draws)=": r"--\1 ",
     r"^(precision|seconds|chains|draws)(?= must)": r"--\1",
+    r"(?<=Raise )seconds\b": "--seconds",
     r"(?<![\w'])(--)?largest_table\b": "--largest-table",
 }
 

@@ -117,4 +117,5 @@ def _captioned(draw: Callable[[Axes], Axes], caption: str, height: float = 3.4) 
 
 def _codes(names: Sequence[str], total: int) -> Markup:
     more = f"and {total - len(names):,} more" * (total > len(names))
-    return join([*(join([tag("code", name), " "]) for name in names), more])
+    codes = (tag("code", name, style="display: inline-block; margin: .1em 0") for name in names)
+    return join([*(join([code, " "]) for code in codes), more])

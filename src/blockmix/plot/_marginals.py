@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from blockmix._runtime.errors import InputError
 from blockmix.plot._style import BLUE, GREY, INK, LITERAL, RED, SKY, axes_for, printable
@@ -55,6 +56,9 @@ def draw_history(ax: Axes, answer: "Answer") -> Axes:
     ax.axhline(answer.precision, color=RED, linestyle="--", linewidth=1, label="asked for")
     ax.set(yscale="log", xlabel="Seconds since the start", ylabel="Largest standard error")
     ax.set_xlim(left=0)
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_formatter(NullFormatter())
     ax.legend()
     return ax
 
