@@ -8,7 +8,7 @@ from numba.extending import overload, register_jitable
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # No fast mathematics, so that both ways give the same draws; no allocation, so no counting of
 # references.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def either_way(function: _Function) -> _Function:

@@ -145,8 +145,10 @@ class _Chains:
                 met = ((rule.precision or 0) / max(error, 1e-150)) ** 2
             used = (clock.now() - began) / max(rule.deadline - began, 1e-9)
             done = min(max(met, used, self.steps / most, shown), 1.0)
-            advance(done - shown)
-            shown, pace = done, (clock.now() - began) / self.steps
+            if checked or used:  # Before that, nothing says how long it will take.
+                advance(done - shown)
+                shown = done
+            pace = (clock.now() - began) / self.steps
             left = min((rule.deadline - clock.now() - checking) / pace, most - self.steps)
             affordable = left / length / (2 if self._filled == self._capacity else 1)
             owed = self._filled < 4 or self._draws < rule.draws

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import is_jitted
+from numba.extending import is_jitted, register_jitable
 
 from blockmix._runtime import progress
 from blockmix._runtime.cache import CheckedCache
@@ -21,7 +21,7 @@ _REORDERING = {"reassoc", "contract", "nsz"}
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher = numba.njit(**options)(function)
     # If neither the install nor the user's cache folder is writable, each process compiles.
     with suppress(RuntimeError):
@@ -43,6 +43,12 @@ def hot(function: _Function) -> _Function:
     """As `vectorized`, for loops that allocate nothing. Numba then counts no array references,
     which it would otherwise do atomically at every inlined call."""
     return _compile(function, fastmath=_REORDERING, _nrt=False)
+
+
+def subroutine(function: _Function) -> _Function:
+    """As `hot`, if only compiled code calls it. With no way in from Python, it compiles sooner."""
+    options = {"fastmath": _REORDERING, "_nrt": False, "error_model": "numpy"}
+    return cast(_Function, register_jitable(**options, no_cfunc_wrapper=True)(function))
 
 
 def inlined(function: _Function) -> _Function:

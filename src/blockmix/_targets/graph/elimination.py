@@ -13,7 +13,7 @@ from blockmix._engine.dispatch import either_way
 from blockmix._engine.protocols import Positions
 from blockmix._engine.randomness import chance, pick
 from blockmix._runtime.arrays import Floats
-from blockmix._runtime.jit import hot
+from blockmix._runtime.jit import hot, subroutine
 from blockmix._targets.graph.buckets import (
     CHILD,
     COLUMNS,
@@ -182,7 +182,7 @@ def multiply_inputs(
     return least
 
 
-@hot
+@subroutine
 def add_inputs(
     layout: Buckets, tables: Tables, x: Positions, scratch: Floats, b: int, shifts: int
 ) -> None:

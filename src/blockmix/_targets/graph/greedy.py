@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blockmix._runtime.arrays import Floats
-from blockmix._runtime.jit import hot, inlined
+from blockmix._runtime.jit import hot, inlined, subroutine
 from blockmix._targets.graph.adjacency import Adjacency, Flags
 from blockmix._targets.graph.factors import Indices
 
@@ -143,7 +143,7 @@ def _eliminate(
     return done
 
 
-@hot
+@subroutine
 def _slot(edges: Indices, key: int) -> int:
     at = np.int64(np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(30)) & len(edges) - 1
     while edges[at] != 0 and edges[at] != key:
@@ -151,12 +151,12 @@ def _slot(edges: Indices, key: int) -> int:
     return int(at)
 
 
-@hot
+@subroutine
 def _joined(state: _Graph, a: int, b: int) -> bool:
     return bool(state.edges[_slot(state.edges, (max(a, b) << 26) + min(a, b))])
 
 
-@hot
+@subroutine
 def _join(state: _Graph, bits: Floats, a: int, b: Any) -> None:
     key, nodes = (max(a, b) << 26) + min(a, b), state.nodes
     state.edges[_slot(state.edges, key)] = key
@@ -179,7 +179,7 @@ def _living(state: _Graph, j: int) -> Indices:
     return state.pool[state.nodes[j, _FIRST] : _drop_dead(state, j)]
 
 
-@hot
+@subroutine
 def _drop_dead(state: _Graph, j: int) -> int:
     nodes, first = state.nodes, state.nodes[j, _FIRST]
     if nodes[j, _LENGTH] > nodes[j, _DEGREE]:
@@ -191,7 +191,7 @@ def _drop_dead(state: _Graph, j: int) -> int:
     return int(first + nodes[j, _LENGTH])
 
 
-@hot
+@subroutine
 def _remove(state: _Graph, bits: Floats, j: int) -> None:
     for other in _living(state, j):
         state.nodes[other, _DEGREE] -= 1
@@ -204,7 +204,7 @@ def _remove(state: _Graph, bits: Floats, j: int) -> None:
         _sift(state, last)
 
 
-@hot
+@subroutine
 def _count_fill(state: _Graph, bits: Floats, heuristic: Heuristic, j: int) -> None:
     fill = 0.0
     if heuristic.rule != SMALLEST and state.measures[j, _BITS] <= heuristic.cap + ROUND_OFF:
@@ -219,7 +219,7 @@ def _count_fill(state: _Graph, bits: Floats, heuristic: Heuristic, j: int) -> No
     state.measures[j, _FILL] = fill
 
 
-@hot
+@subroutine
 def _credit_fill(state: _Graph, bits: Floats, heuristic: Heuristic, a: int, b: int) -> None:
     """An edge from a to b is one less to fill for the neighbours that they share."""
     if heuristic.rule != SMALLEST:
@@ -233,7 +233,7 @@ def _credit_fill(state: _Graph, bits: Floats, heuristic: Heuristic, a: int, b: i
         state.counts[_WORK] += 2 * state.nodes[a, _DEGREE]
 
 
-@hot
+@subroutine
 def _rank(state: _Graph, heuristic: Heuristic, j: int) -> None:
     size, fill = state.measures[j, _BITS], state.measures[j, _FILL]
     if size > heuristic.cap + ROUND_OFF:
@@ -250,7 +250,7 @@ def _rank(state: _Graph, heuristic: Heuristic, j: int) -> None:
     _sift(state, j)
 
 
-@hot
+@subroutine
 def _sift(state: _Graph, j: int) -> None:
     """Restore the heap around j, whose key has changed."""
     heap, keys, count = state.heap, state.measures[:, _KEY], state.counts[_QUEUED]

@@ -10,7 +10,7 @@ import numpy as np
 
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.checks import require_memory
-from blockmix._runtime.jit import compiled
+from blockmix._runtime.jit import compiled, subroutine
 from blockmix._targets.graph.factors import Factors, Indices
 from blockmix._targets.graph.naming import Evidence, starts_of
 from blockmix._targets.graph.propagation import Flags, possible_states, table_sizes
@@ -159,7 +159,7 @@ def _shrink_tables(
     return used
 
 
-@compiled
+@subroutine
 def _keep_slices(table: Floats, outer: int, wanted: Flags, inner: int) -> int:
     """Pack the wanted slices of the middle axis of (outer, len(wanted), inner); count them."""
     end = 0
@@ -173,7 +173,7 @@ def _keep_slices(table: Floats, outer: int, wanted: Flags, inner: int) -> int:
     return end // (outer * inner)
 
 
-@compiled
+@subroutine
 def _drop_if_constant(table: Floats, outer: int, count: int, inner: int) -> bool:
     """Remove the middle axis of (outer, count, inner) if no entry depends on it."""
     for block in range(outer):
