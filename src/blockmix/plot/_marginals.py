@@ -55,7 +55,7 @@ def draw_history(ax: Axes, answer: "Answer") -> Axes:
     ax.plot(seconds[known], errors[known], "o-", color=BLUE, markersize=3, label="this run")
     ax.axhline(answer.precision, color=RED, linestyle="--", linewidth=1, label="asked for")
     ax.set(yscale="log", xlabel="Seconds since the start", ylabel="Largest standard error")
-    ax.set_xlim(left=0)
+    ax.set_xlim(0, 1.05 * seconds.max())
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.yaxis.set_major_formatter("{x:g}")
     ax.yaxis.set_minor_formatter(NullFormatter())
