@@ -51,11 +51,13 @@ def fused(function: _Function) -> _Function:
 
 @functools.cache
 def address_of(function: Any, signature: str) -> int:
-    """Compile a `hot` function of numbers, and return what `call` takes in this process."""
+    """Compile an `addressable` function of numbers, and return what `call` takes here."""
     arguments, result = sigutils.normalize_signature(signature)
     compiled = function.get_compile_result(result(*arguments))
     assert compiled.signature.return_type == result
-    return int(types.CompileResultWAP(compiled).__wrapper_address__())
+    address = int(types.CompileResultWAP(compiled).__wrapper_address__())
+    assert address, "The function has no C wrapper."
+    return address
 
 
 def _define_call(typing_context: Any, address: Any, example: Any, arguments: Any) -> Any:

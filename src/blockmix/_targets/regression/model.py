@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blockmix._runtime.arrays import Floats
-from blockmix._runtime.jit import hot
+from blockmix._runtime.jit import addressable
 from blockmix._targets.regression.basis import (
     FREE,
     INFLATION,
@@ -68,7 +68,7 @@ def new_model(data: Reduced) -> tuple[Basis, Model]:
 _at = reader((EXAMPLE, *new_model(EXAMPLE)))
 
 
-@hot
+@addressable
 def refit(address: int) -> None:
     """Bring everything into line with `x`."""
     data, basis, model = _at(address)
@@ -111,7 +111,7 @@ def _list_columns(data: Reduced, model: Model, number: int) -> tuple[int, int]:
     return leaving, count
 
 
-@hot
+@addressable
 def try_flips(address: int, number: int) -> float:
     """What flipping the first `number` of `Model.terms` would add to the log weight."""
     data, basis, model = _at(address)
@@ -183,7 +183,7 @@ def _would_be_singular(address: int, leaving: int, count: int) -> bool:
     return made < count
 
 
-@hot
+@addressable
 def make_flips(address: int, number: int, gain: float) -> None:
     """Make the flips for which `try_flips` gave `gain`."""
     data, basis, model = _at(address)
@@ -208,7 +208,7 @@ def make_flips(address: int, number: int, gain: float) -> None:
     numbers[LOG_WEIGHT] += gain
 
 
-@hot
+@addressable
 def weigh_afresh(address: int, number: int) -> float:
     """The log weight of the model that has just the first `number` of `Model.terms`.
 
@@ -249,7 +249,7 @@ def weigh_afresh(address: int, number: int) -> float:
     return float(prior + evidence[0])
 
 
-@hot
+@addressable
 def solve_coefficients(address: int) -> None:
     """Fill `Model.coefficients`."""
     _, basis, model = _at(address)
