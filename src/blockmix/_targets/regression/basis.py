@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from blockmix._runtime.arrays import Floats
-from blockmix._targets.regression.compiling import fused, reader, subroutine
+from blockmix._runtime.jit import hot
+from blockmix._targets.regression.compiling import fused, reader
 from blockmix._targets.regression.lanes import (
     LANES,
     dot,
@@ -49,13 +50,15 @@ class Basis(NamedTuple):
 def empty_basis(data: Reduced, free_vectors: int) -> Basis:
     """The model without optional columns."""
     most, width = data.largest, padded(data.largest + 1)
+    vectors = np.empty((FREE + free_vectors, width))
+    vectors[:FREE] = 0
     return Basis(
         size=np.zeros(1, np.uint32),
         order=np.zeros(most, np.uint32),
         place=np.zeros(data.starts[-1], np.uint32),
         coordinates=np.zeros((most, width)),
         duals=np.zeros((most, width)),
-        vectors=np.zeros((FREE + free_vectors, width)),
+        vectors=vectors,
         numbers=np.array([data.unexplained, 0.0, 0.0]),
     )
 
@@ -71,11 +74,11 @@ def members(basis: Basis) -> int:
 
 
 @fused
-def _combine(basis: Basis, row: int, keep: float) -> None:
-    """Add the duals, weighted by `_PRODUCTS`, to `keep` times a row of the vectors."""
+def _combine(basis: Basis, row: int, keep: bool) -> None:
+    """Add the duals, weighted by `_PRODUCTS`, to a row, which starts afresh unless we `keep` it."""
     k, vectors, at = members(basis), basis.vectors, 0
     while at <= k:
-        sums = repeat(keep) * load(vectors, row, at)
+        sums = load(vectors, row, at) if keep else repeat(0.0)
         for a in range(k):
             sums = sums + repeat(vectors[_PRODUCTS, a]) * load(basis.duals, a, at)
         store(vectors, row, at, sums)
@@ -89,11 +92,11 @@ def project(data: Reduced, basis: Basis, j: int, row: int) -> None:
     short_loops()
     for a in range(k):
         vectors[_PRODUCTS, a] = product(data, basis.order[a], j)
-    _combine(basis, row, 0.0)
+    _combine(basis, row, False)
     if basis.numbers[PEAK] > _REFINE_ABOVE:
         for a in range(k):
             vectors[_PRODUCTS, a] -= dot(basis.coordinates, a, vectors, row, k)
-        _combine(basis, row, 1.0)
+        _combine(basis, row, True)
 
 
 @fused
@@ -102,7 +105,7 @@ def coefficient(basis: Basis, a: int) -> float:
     return dot(basis.duals, a, basis.vectors, RESPONSE, members(basis))
 
 
-@subroutine
+@hot
 def add(address: int, j: int, least: float) -> bool:
     """Add column j, unless that leaves some member less than the share `least` of its variance
     unexplained by the others. Say whether it was added.
@@ -153,7 +156,7 @@ def _reflect(table: Floats, row: int, vectors: Floats, scale: float, k: int) -> 
     return float(last)
 
 
-@subroutine
+@hot
 def remove(address: int, j: int) -> None:
     """Remove member j."""
     size, order, place, coordinates, duals, vectors, numbers = _at(address)[1]
@@ -182,7 +185,7 @@ def remove(address: int, j: int) -> None:
     numbers[INFLATION] = total(squares)
 
 
-@subroutine
+@hot
 def clear(address: int) -> None:
     """Remove all members, and all round-off with them. They stay listed in `order`."""
     data, basis = _at(address)

@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.linalg import lapack
 
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.parallel import checkpoint
@@ -19,13 +20,14 @@ from blockmix._targets.regression.reduced import Reduced
 _LARGEST_DENSE = 512
 _DENSE_SHARE = 0.7  # Of the degrees of freedom.
 _SIGNIFICANT = 10.0  # A squared t statistic.
-_MOST_PARTS = 16
+_MOST_PARTS, _ENOUGH_ROWS = 16, 256
 _EVERY_COLUMN_STEPS = 3  # After these, only the more promising half go on at each step.
 # All columns are compared while that takes fewer products than the first; beyond it, stretches
 # of adjacent columns that take the second.
 _ALL_PAIRS, _STRETCH_PAIRS = 5e9, 5e8
 _ENTRIES_AT_ONCE = 2**20
 _MOST_SETS = 64
+_SMALL = 64  # Below this size, a call to LAPACK for each matrix costs more than it saves.
 
 
 def joint_sets(data: Reduced, response: Floats, known: Ints) -> list[Ints]:
@@ -69,7 +71,7 @@ def _pruned(
     chosen, rows = points[models], np.arange(len(models))[:, None]
     gram, with_y = chosen @ chosen.mT + SINGULAR * np.eye(models.shape[1]), chosen @ y
     while (size := models.shape[1]) > 1:
-        inverse = np.linalg.inv(gram)
+        inverse = _inverses(gram)
         slopes = (inverse @ with_y[..., None])[..., 0]
         noise = np.maximum(1 - (slopes * with_y).sum(axis=1), SINGULAR) / max(freedom - size, 1)
         squares = slopes**2 / (np.abs(inverse.diagonal(0, 1, 2)) * noise[:, None])
@@ -82,6 +84,16 @@ def _pruned(
         gram = gram[rows[..., None], kept[..., None], kept[:, None]]
 
 
+def _inverses(grams: Floats) -> Floats:
+    if grams.shape[1] < _SMALL:
+        return np.linalg.inv(grams)
+    factors = (lapack.dpotrf(gram) for gram in grams)
+    halves = [None if failed else lapack.dpotri(factor)[0] for factor, failed in factors]
+    if any(half is None for half in halves):
+        return np.linalg.inv(grams)
+    return np.triu(np.array(halves), 1).mT + np.array(halves)
+
+
 def _dependent_sets(
     points: Floats, y: Floats, freedom: int
 ) -> Iterator[tuple[tuple[int, ...], float]]:
@@ -91,31 +103,33 @@ def _dependent_sets(
     width = count if whole else max(int(math.sqrt(_STRETCH_PAIRS / length)), 4 * _MOST_PARTS)
     for first in range(0, count, width):
         start = max(first - _MOST_PARTS, 0)
-        stretch = points[start : first + width]
-        # Single precision is enough to choose, and twice as quick.
-        rough = stretch.astype(np.float32)
+        # Single precision still resolves a gap that is not singular, and is twice as quick.
+        stretch = points[start : first + width].astype(np.float32)
         at_once = max(_ENTRIES_AT_ONCE // max(len(stretch), 4 * length), 1)
         for seeds in np.array_split(np.arange(len(stretch)), -(-len(stretch) // at_once)):
             checkpoint()
-            for columns, score in _pursuit(stretch, rough, seeds, y, freedom):
+            for columns, score in _pursuit(stretch, seeds, y.astype(np.float32), freedom):
                 yield tuple(sorted((start + columns).tolist())), score
 
 
 def _pursuit(
-    points: Floats, rough: np.ndarray, seeds: Ints, y: Floats, freedom: int
+    points: np.ndarray, seeds: Ints, y: np.ndarray, freedom: int
 ) -> Iterator[tuple[Ints, float]]:
     """Orthogonal matching pursuit of each seed, for as long as it does better than chance."""
     sets, left = seeds[:, None], points[seeds]
-    bases = np.zeros((len(seeds), 0, points.shape[1]))
-    before, record = (left**2).sum(axis=1), np.zeros(len(seeds))
+    bases = np.zeros((len(seeds), 0, points.shape[1]), points.dtype)
+    before, record = np.vecdot(left, left), np.zeros(len(seeds))
+    # A near dependence shows in any few hundred rows. Shortened vectors have no rows.
+    every = max(points.shape[1] // _ENOUGH_ROWS, 1) if points.shape[1] > freedom else 1
+    some = np.ascontiguousarray(points[:, ::every].T)
     chance = (2 * math.log(len(points)) - 2) / freedom
     for step in range(1, min(_MOST_PARTS, len(points) - 1, freedom // 2) + 1):
-        fits = np.abs(left.astype(np.float32) @ rough.T)
+        fits = np.abs(np.ascontiguousarray(left[:, ::every]) @ some)
         np.put_along_axis(fits, sets, -1, axis=1)
         sets = np.column_stack([sets, fits.argmax(axis=1)])
         new = points[sets[:, -1]]
         new -= ((bases @ new[..., None]).mT @ bases)[:, 0]
-        new /= np.sqrt(np.vecdot(new, new) + SINGULAR**2)[:, None]
+        new /= np.sqrt(np.vecdot(new, new) + SINGULAR)[:, None]
         left = left - np.vecdot(left, new)[:, None] * new
         after = np.vecdot(left, left)
         scores = freedom * (left @ y) ** 2 / np.maximum(after, SINGULAR) - 2 * step

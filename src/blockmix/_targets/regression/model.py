@@ -60,7 +60,7 @@ def new_model(data: Reduced) -> tuple[Basis, Model]:
         table=new_table(data.prior),
         terms=np.zeros(d, np.uint32),
         flipped=np.zeros(columns, np.uint32),
-        square=np.zeros((most, padded(most))),
+        square=np.empty((most, padded(most))),
     )
 
 

@@ -20,8 +20,8 @@ from blockmix._targets.regression.target import ModelSpace, model_space
 from blockmix._targets.regression.tuning import Mix
 
 DEFAULT_STEPS = 250_000
-# With a precision to reach: the steps that the pilot is sized for, and the most by default.
-_NOMINAL_STEPS, _MOST_STEPS = 40_000, 10_000_000
+# With a precision to reach: the fewest steps, those that the pilot is sized for, and the most.
+_FEWEST_STEPS, _NOMINAL_STEPS, _MOST_STEPS = 20_000, (30_000, DEFAULT_STEPS), 10_000_000
 # A step of the engine stands for this many of "averaged", and at least this many of the others.
 _AVERAGED_STRIDE, _METROPOLIS_STRIDE = 16, 11
 _MIX = Mix()
@@ -45,16 +45,18 @@ def sampled(
     """Run the sampler `method`, with arguments as for `solve`. Benchmarks vary the `mix`."""
     space, d = model_space(data), len(data.by_term)
     most = steps or (_MOST_STEPS if precision else DEFAULT_STEPS)
-    nominal = min(most, _NOMINAL_STEPS) if precision else most
+    fewest = nominal = most
+    if precision:
+        fewest, nominal = min(most, _FEWEST_STEPS), min(most, int(np.clip(max(precision, 1e-9) ** -2, *_NOMINAL_STEPS)))
     if method == "averaged":
         stride = _AVERAGED_STRIDE
-        least = -(-nominal // stride)
-        request = pilot.Request(response, chains, least, _pilot_steps(chains * least), mix)
+        least = -(-fewest // stride)
+        request = pilot.Request(response, chains, least, _pilot_steps(chains * nominal // stride), mix)
         tuner = partial(pilot.plan, space, request)
     else:
         # Odd, because a chain that flips at every step alternates between odd and even sizes.
-        stride = min(max(_METROPOLIS_STRIDE, d // 2), nominal // 512) | 1
-        least = -(-nominal // stride)
+        stride = min(max(_METROPOLIS_STRIDE, d // 2), fewest // 512) | 1
+        least = -(-fewest // stride)
         kernel = Kernel((Metropolis(method == "swap", stride), Summaries(len(space.owners))))
         tuner = partial(_untuned, kernel, chains, least)
     draws = int(np.clip(_DRAW_BYTES / (chains * d), 8, min(least, _MOST_DRAWS)))
