@@ -43,8 +43,8 @@ def ours(method, mix, regression, steps, seed):
 SAMPLERS = {
     PEER: tempered_gibbs,
     "Add/delete/swap": partial(ours, "swap", Mix()),
-    "Tuned flips": partial(ours, "averaged", Mix(swaps=0, proposals=0, pairs=0)),
-    "and swaps": partial(ours, "averaged", Mix(proposals=0, pairs=0)),
+    "Tuned flips": partial(ours, "averaged", Mix(swaps=0, proposals=0, pairs=0, jumps=0)),
+    "and swaps": partial(ours, "averaged", Mix(proposals=0, pairs=0, jumps=0)),
     AUTO: partial(ours, "averaged", Mix()),
 }
 

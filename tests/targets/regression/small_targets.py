@@ -3,6 +3,7 @@
 import numpy as np
 from targets.regression.literal_posterior import literal_terms, problem_of, regression
 
+from blockmix._targets.regression.births import births_from
 from blockmix._targets.regression.independence import proposals_from
 from blockmix._targets.regression.interface import BetaBinomial
 from blockmix._targets.regression.moves import Metropolis, Swaps, Toggles
@@ -22,6 +23,7 @@ def case(kind, n, columns, on_demand=False, **priors):
         "toggles": Toggles(np.array([0, 1, 0, 2, 3, 0]), 2),
         "fitted swaps": swaps_from(space, np.eye(4, dtype=np.uint8), 1, rng),
         "wrong swaps": Swaps(np.array([0, 3, 6, 8, 8]), np.array([1, 1, 2, 0, 0, 2, 0, 1]), 2),
+        "births": births_from(space, np.array([0, 2, 3]), 2.0, 30, 3),
         "toggle sampler": Metropolis(False, 1),
         "swap sampler": Metropolis(True, 1),
         "wide proposals": proposals_from(4, np.array([3, 0, 2]), xs.mean(0), np.cov(xs.T), 1),

@@ -106,6 +106,25 @@ def log_factor(rows: int, k: Any, u: Any, g: Any, log_size: Any) -> Any:
     return 0.5 * ((rows - 1 - k) * log_size - (rows - 1) * np.log(1 + g * u))
 
 
+@subroutine
+def multiply_by_fit_ratios(products: Floats, bases: Floats, rows: int) -> None:
+    """Multiply by what B(g) gains when 1 / g + u falls by the factors `bases`, which it overwrites.
+
+    Unlike exp and log, repeated squaring runs on SIMD vectors. Products stop at 1e200.
+    """
+    for j in range(len(products) if (rows - 1) & 1 else 0):
+        products[j] *= math.sqrt(bases[j])
+    exponent = (rows - 1) >> 1
+    while exponent:
+        for j in range(len(products)):
+            product, base = products[j], bases[j]
+            for bit in range(6):
+                product *= base if exponent >> bit & 1 else 1.0
+                base *= base
+            products[j], bases[j] = min(product, 1e200), min(base, 1e250)
+        exponent >>= 6
+
+
 @either_way
 def _best_g(rows: int, k: Any, u: Any) -> Any:
     """The F statistic less 1, but at least 0."""

@@ -13,6 +13,7 @@ from blockmix._engine.windows import windows_of
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.blas import one_blas_thread
 from blockmix._targets.regression import tuning
+from blockmix._targets.regression.births import births_from
 from blockmix._targets.regression.independence import no_proposals
 from blockmix._targets.regression.moves import Summaries, Toggles
 from blockmix._targets.regression.starts import hidden_modes, random_models, useful_flips
@@ -20,6 +21,7 @@ from blockmix._targets.regression.substitutes import no_swaps, swaps_from
 from blockmix._targets.regression.target import ModelSpace
 
 _RUNS = 8
+_MANY = 256  # With no more terms than this, single flips come to each of them often enough.
 _FIRST_SWEEPS = 3
 _FIRST_BETAS = (0.6, 0.7, 0.8, 0.9)
 _ROUNDS = (0.25, 0.3, 0.45)  # Their shares of the pilot's steps.
@@ -53,6 +55,9 @@ def plan(space: ModelSpace, request: Request, runner: Runner) -> Plan:
         flips_of(),
         Summaries(len(space.owners)),
     ))  # fmt: skip
+    if d > _MANY:
+        births = births_from(space, np.zeros(0, np.int64), 1.0, 1, 0)
+        kernel = Kernel((*kernel.moves, births))
     # Whole sweeps come first, so that every run is offered every term.
     sweeps = max(_FIRST_SWEEPS, 256 // d)
     walkers, record = runner.run(kernel, runner.place(starts), sweeps, draws=1)

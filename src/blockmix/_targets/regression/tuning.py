@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from blockmix._engine.kernel import Kernel, Record
+from blockmix._engine.modes import persistence
 from blockmix._engine.protocols import Positions
 from blockmix._engine.tally import SITE
 from blockmix._engine.windows import Windows, windows_of
 from blockmix._runtime.arrays import Floats, Ints
+from blockmix._targets.regression.births import MOST_MEMBERS, Births, births_from
 from blockmix._targets.regression.independence import Independence, proposals_from
 from blockmix._targets.regression.moves import Toggles
 from blockmix._targets.regression.substitutes import swaps_from
@@ -22,6 +24,10 @@ _PAIR_CORRELATION = 0.85
 _SWAP_MODELS, _SWAP_ENTRIES_PER_STEP = (8, 256), 40
 # From this rate of acceptance on, independence proposals get their most and swaps their least.
 _GOOD_ACCEPTANCE, _LEAST_SHARE, _USELESS_ACCEPTANCE = 0.25, 0.2, 0.003
+# The shortlist's least and greatest length. A model should have about this many terms beyond it.
+_SHORTLIST, _LEFT_OFF = (64, 512), 0.2
+# The moves are slow if, after so many draws, the uncertain terms keep this share of their values.
+_LAG, _SLOW = 8, 0.2
 
 
 class Mix(NamedTuple):
@@ -31,6 +37,7 @@ class Mix(NamedTuple):
     swaps: int = 48
     proposals: int = 20
     pairs: int = 4
+    jumps: int = 24
 
 
 class Findings(NamedTuple):
@@ -98,7 +105,24 @@ def retuned(
     useless = acceptance < _USELESS_ACCEPTANCE or paired[found.uncertain].all()
     # An exact draw's tally is far steadier, and would be spoilt by mixing.
     proposals = one._replace(count=0 if useless else round(count), tallied=~paired[one.window])
-    return kernel.using(toggles, swaps, proposals, pairs)
+    return _with_births(space, kernel, record, found, mix.jumps).using(toggles, swaps, proposals, pairs)
+
+
+def _with_births(
+    space: ModelSpace, kernel: Kernel, record: Record, found: Findings, jumps: int
+) -> Kernel:
+    """Shortlist the likeliest terms, once the other moves have proved slow."""
+    births, draws = kernel.move(Births), record.draws[..., found.uncertain]
+    if births is None or not jumps or space.typical[0] > MOST_MEMBERS / 2:
+        return kernel
+    if not len(births.terms) and len(draws) > 1:
+        lasting, most = persistence(draws, min(_LAG, draws.shape[1] // 2))
+        if lasting.sum() < _SLOW * (most.sum() + 0.1):
+            return kernel
+    order, prior = np.argsort(-found.pip, kind="stable"), space.data.prior
+    beyond = np.cumsum(found.pip[order[::-1]])
+    shortlist = order[: np.clip(np.count_nonzero(beyond > _LEFT_OFF), *_SHORTLIST)]
+    return kernel.using(births_from(space, shortlist, prior.g or prior.rows, jumps, 20 * jumps))
 
 
 def toggles_from(pip: Floats, count: int, rng: np.random.Generator) -> Toggles:
