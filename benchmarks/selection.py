@@ -25,9 +25,9 @@ from blockmix._targets.regression.reduced import reduce
 from blockmix._targets.regression.sampled import sampled
 from blockmix._targets.regression.tuning import Mix
 
-RUNS = 16
-SECONDS, WIDE_SECONDS, WIDE = 0.4, 1.2, 1000  # For each run, and from so many predictors on.
-REFERENCE_LENGTH = 25
+RUNS = 12
+SECONDS, WIDE_SECONDS, WIDE = 0.3, 2.0, 1000  # For each run, and from so many predictors on.
+REFERENCE_LENGTH = 16
 PEER, AUTO, PLAIN = "Tempered Gibbs", '`"auto"`', '`"auto"`, plain draws'
 ONE_THREAD = ThreadPoolExecutor(1)
 
@@ -58,7 +58,7 @@ def affordable_steps(sampler, seconds):
     """So many steps take that long; and so many more add as much again, set-up aside."""
     sampler(2000, RUNS)
     setup, steps = timed(sampler, 2000, RUNS)[1], 10_000
-    for _ in range(3):
+    for _ in range(2):
         pace = max(timed(sampler, steps, RUNS)[1] - setup, 0.02) / (steps - 2000)
         steps = max(round(2000 + (seconds - setup) / pace), 3000)
     return steps, round(seconds / pace)

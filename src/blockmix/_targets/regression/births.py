@@ -96,7 +96,9 @@ class Births(NamedTuple):
 
 
 @hot
-def _fill_rates(odds: Floats, work: Floats, members: Ints, k: int, misfit: float, rows: int) -> float:
+def _fill_rates(
+    odds: Floats, work: Floats, members: Ints, k: int, misfit: float, rows: int
+) -> float:
     """Return their sum. A member's pivot is negative: minus its variance inflation."""
     width = len(odds)
     pivots, crosses = work[:width], work[_CROSSES * width :]

@@ -47,11 +47,16 @@ def sampled(
     most = steps or (_MOST_STEPS if precision else DEFAULT_STEPS)
     fewest = nominal = most
     if precision:
-        fewest, nominal = min(most, _FEWEST_STEPS), min(most, int(np.clip(max(precision, 1e-9) ** -2, *_NOMINAL_STEPS)))
+        fewest, nominal = (
+            min(most, _FEWEST_STEPS),
+            min(most, int(np.clip(max(precision, 1e-9) ** -2, *_NOMINAL_STEPS))),
+        )
     if method == "averaged":
         stride = _AVERAGED_STRIDE
         least = -(-fewest // stride)
-        request = pilot.Request(response, chains, least, _pilot_steps(chains * nominal // stride), mix)
+        request = pilot.Request(
+            response, chains, least, _pilot_steps(chains * nominal // stride), mix
+        )
         tuner = partial(pilot.plan, space, request)
     else:
         # Odd, because a chain that flips at every step alternates between odd and even sizes.

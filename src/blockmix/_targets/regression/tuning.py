@@ -21,11 +21,13 @@ _SHORTEST_SCHEDULE = 512
 _UNCERTAIN_VARIANCE, _MOST_UNCERTAIN = 0.02, 36
 _PAIR_CORRELATION = 0.85
 # Swaps are worked out at so many models: about this many entries for each step of the round.
-_SWAP_MODELS, _SWAP_ENTRIES_PER_STEP = (8, 256), 40
+_SWAP_MODELS, _SWAP_ENTRIES_PER_STEP = (16, 256), 40
 # From this rate of acceptance on, independence proposals get their most and swaps their least.
 _GOOD_ACCEPTANCE, _LEAST_SHARE, _USELESS_ACCEPTANCE = 0.25, 0.2, 0.003
 # The shortlist's least and greatest length. A model should have about this many terms beyond it.
-_SHORTLIST, _LEFT_OFF = (64, 512), 0.2
+_SHORTLIST, _LEFT_OFF = (64, 2048), 0.2
+# Beside births and deaths, toggles and swaps each get at least this share of their cost.
+_BESIDE_BIRTHS = 0.3
 # The moves are slow if, after so many draws, the uncertain terms keep this share of their values.
 _LAG, _SLOW = 8, 0.2
 
@@ -105,7 +107,13 @@ def retuned(
     useless = acceptance < _USELESS_ACCEPTANCE or paired[found.uncertain].all()
     # An exact draw's tally is far steadier, and would be spoilt by mixing.
     proposals = one._replace(count=0 if useless else round(count), tallied=~paired[one.window])
-    return _with_births(space, kernel, record, found, mix.jumps).using(toggles, swaps, proposals, pairs)
+    kernel = _with_births(space, kernel, record, found, mix.jumps)
+    births = kernel.move(Births)
+    effort = 0.0 if births is None else _BESIDE_BIRTHS * births.operations(space, 1)
+    for move in (toggles, swaps):
+        times = max(effort / max(move.operations(space, 1), 1), 1)
+        kernel = kernel.using(move._replace(count=round(move.count * times)))
+    return kernel.using(proposals, pairs)
 
 
 def _with_births(
