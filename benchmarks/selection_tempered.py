@@ -19,8 +19,8 @@ from blockmix._engine.estimates import estimate
 from blockmix._engine.tally import BLOCK, SITE
 from blockmix._runtime.jit import hot
 from blockmix._targets.regression import tuning
-from blockmix._targets.regression.gprior import SINGULAR, standardize
 from blockmix._targets.regression.lanes import LANES, padded
+from blockmix._targets.regression.standardized import SINGULAR, standardize
 
 C = 1.0  # The best all round of 0.2, 1 and 5 on ozone35, meats and datafls.
 CHAINS, BATCHES = 4, 32

@@ -21,7 +21,7 @@ _REORDERING = {"reassoc", "contract", "nsz"}
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher = numba.njit(**options)(function)
     # If neither the install nor the user's cache folder is writable, each process compiles.
     with suppress(RuntimeError):
@@ -43,11 +43,6 @@ def hot(function: _Function) -> _Function:
     """As `vectorized`, for loops that allocate nothing. Numba then counts no array references,
     which it would otherwise do atomically at every inlined call."""
     return _compile(function, fastmath=_REORDERING, _nrt=False)
-
-
-def addressable(function: _Function) -> _Function:
-    """As `hot`, with the C wrapper that a call by address needs."""
-    return _compile(function, fastmath=_REORDERING, _nrt=False, no_cfunc_wrapper=False)
 
 
 def subroutine(function: _Function) -> _Function:

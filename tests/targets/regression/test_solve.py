@@ -7,6 +7,7 @@ import pytest
 from targets.regression.literal_posterior import literal_terms, problem_of, regression
 
 import blockmix as bm
+from blockmix._targets.regression import pilot, tuning
 from blockmix._targets.regression.interface import BetaBinomial
 from blockmix._targets.regression.prior import log_weight
 from blockmix._targets.regression.reduced import reduce
@@ -131,6 +132,16 @@ def test_wide_data_need_no_matrix_of_correlations():
     tracemalloc.stop()
     assert np.flatnonzero(found.pip > 0.9).tolist() == [0, 4000, 8000]
     assert peak < 8 * 12_000**2 / 3
+
+
+@pytest.mark.parametrize("name", ["each its own", "always", "rounded sum"])
+def test_births_and_deaths_leave_the_answer_as_it_was(name, monkeypatch):
+    monkeypatch.setattr(pilot, "_MANY", 0)
+    monkeypatch.setattr(tuning, "_SLOW", -1)
+    exact, found = solve(CASES[name]), solve(CASES[name], method="averaged", steps=20_000, rng=0)
+    assert found.moves[-1].kind == "births and deaths"
+    assert found.moves[-1].changed > 0.1
+    assert (np.abs(found.pip - exact.pip) <= 4.5 * found.mcse + 1e-4).all()
 
 
 def test_precision_sets_the_length_of_the_run():

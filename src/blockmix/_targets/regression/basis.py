@@ -13,7 +13,7 @@ import numpy as np
 
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.jit import hot
-from blockmix._targets.regression.compiling import fused, reader
+from blockmix._targets.regression.compiling import fused, reader, signed
 from blockmix._targets.regression.lanes import (
     LANES,
     dot,
@@ -70,7 +70,7 @@ _at = reader((EXAMPLE, empty_basis(EXAMPLE, 0)))
 @fused
 def members(basis: Basis) -> int:
     """How many columns the model has."""
-    return np.int64(basis.size[0])  # type: ignore[return-value]
+    return signed(basis.size[0])
 
 
 @fused
@@ -114,7 +114,7 @@ def add(address: int, j: int, least: float) -> bool:
     """
     data, basis = _at(address)
     size, order, place, coordinates, duals, vectors, numbers = basis
-    k = np.int64(size[0])
+    k = signed(size[0])
     if k == len(order):
         return False
     project(data, basis, j, _COLUMN)
@@ -160,7 +160,7 @@ def _reflect(table: Floats, row: int, vectors: Floats, scale: float, k: int) -> 
 def remove(address: int, j: int) -> None:
     """Remove member j."""
     size, order, place, coordinates, duals, vectors, numbers = _at(address)[1]
-    k, gone, last, at = np.int64(size[0]), np.int64(place[j]), size[0] - 1, 0
+    k, gone, last, at = signed(size[0]), signed(place[j]), size[0] - 1, 0
     length, tip = math.sqrt(dot(duals, gone, duals, gone, k)), duals[gone, last]
     while at < k:
         store(vectors, _SPARE, at, load(duals, gone, at))

@@ -2,8 +2,8 @@
 
 Each member leaves at rate 1, and each other term enters at the rate that balances this: the ratio
 of the weights with and without it. So even a needed predictor is dropped, and whichever term best
-fills the gap comes in, as in tempered Gibbs (Zanella and Roberts, 2019). All the rates come from one
-pass over the shortlist, which costs far less for each term than a proposal would.
+fills the gap comes in, as in tempered Gibbs (Zanella and Roberts, 2019). All the rates come from
+one pass over the shortlist, which costs far less for each term than a proposal would.
 
 The rates are those of a simpler model, with the shortlist alone, a fixed g and a small ridge. The
 process stops at a constant rate, and Metropolis-Hastings corrects the whole path.

@@ -1,9 +1,8 @@
 """What keeps the regression's first run short, and its calls cheap.
 
-Numba builds each function with a wrapper for Python, and with a copy of everything that it calls,
-and it passes a named tuple field by field. With twenty arrays in play and six moves on top of the
-linear algebra, that doubled both the time to compile and the time of a step. So the small
-functions get no wrapper, and the moves `call` the large ones by address, passing one pointer.
+Numba builds each function with a copy of everything that it calls, and it passes a named tuple
+field by field. With twenty arrays in play and six moves on top of the linear algebra, that doubled
+the time to compile. So the moves `call` the large functions by address, passing one pointer.
 """
 
 import functools
@@ -26,37 +25,34 @@ _OPTIONS = {
     "_nrt": False,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
-    "no_cpython_wrapper": True,
+    "forceinline": True,
     "no_cfunc_wrapper": True,
 }
+# Casts for compiled code, where an unsigned index needs no check for a minus sign.
+signed = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint32)
 
 
-def subroutine(function: _Function, inline: bool = False) -> _Function:
-    """As `hot`: compiled, and it must allocate nothing."""
+def fused(function: _Function) -> _Function:
+    """As `subroutine`, but merged into its callers. Python may call it, and then compiles it."""
     for_python = functools.cache(lambda: hot(function))
 
     @functools.wraps(function)
     def either(*arguments: Any) -> Any:
         return for_python()(*arguments)
 
-    options = _OPTIONS | {"forceinline": inline}
-    overload(either, jit_options=options, strict=False)(lambda *arguments: function)
+    overload(either, jit_options=_OPTIONS, strict=False)(lambda *arguments: function)
     return cast(_Function, either)
-
-
-def fused(function: _Function) -> _Function:
-    """As `subroutine`, but merged into its callers."""
-    return subroutine(function, inline=True)
 
 
 @functools.cache
 def address_of(function: Any, signature: str) -> int:
-    """Compile an `addressable` function of numbers, and return what `call` takes here."""
+    """Compile a `hot` function of numbers, and return what `call` takes in this process."""
     arguments, result = sigutils.normalize_signature(signature)
     compiled = function.get_compile_result(result(*arguments))
     assert compiled.signature.return_type == result
-    address = int(types.CompileResultWAP(compiled).__wrapper_address__())
-    assert address, "The function has no C wrapper."
+    address = int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+    assert address
     return address
 
 
@@ -65,10 +61,12 @@ def _define_call(typing_context: Any, address: Any, example: Any, arguments: Any
     result = types.unliteral(example)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kinds = [context.get_value_type(kind) for kind in arguments]
-        function = ir.FunctionType(context.get_value_type(result), kinds)
-        pointer = builder.inttoptr(values[0], function.as_pointer())
-        return builder.call(pointer, cgutils.unpack_tuple(builder, values[2]))
+        # These functions raise nothing, so their status is of no interest.
+        kinds, convention = tuple(arguments), context.call_conv
+        native = convention.get_function_type(result, kinds)
+        function = builder.inttoptr(values[0], native.as_pointer())
+        given = cgutils.unpack_tuple(builder, values[2])
+        return convention.call_function(builder, function, result, kinds, given)[1]
 
     return result(types.int64, result, arguments), generate
 
@@ -91,7 +89,7 @@ def pinned(value: Any, others: list[int]) -> Ints:
     _pin(value, memory.ctypes.data)
     holder = _Holder(1 + len(others), np.int64)
     holder[:], holder.held = [memory.ctypes.data, *others], (value, memory)
-    return np.asarray(memoryview(holder))
+    return np.asarray(holder.data)
 
 
 def _define_write(typing_context: Any, value: Any, address: Any) -> Any:

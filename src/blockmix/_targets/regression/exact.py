@@ -12,10 +12,11 @@ from blockmix._runtime.checks import require_memory
 from blockmix._runtime.errors import InputError
 from blockmix._runtime.jit import hot
 from blockmix._runtime.parallel import checkpoint
+from blockmix._targets.regression.compiling import signed
 from blockmix._targets.regression.evidence import GPrior, evidence_and_shrinkage, new_table
-from blockmix._targets.regression.gprior import SINGULAR
 from blockmix._targets.regression.interface import Models
 from blockmix._targets.regression.reduced import Reduced, widths
+from blockmix._targets.regression.standardized import SINGULAR
 from blockmix._targets.regression.summary import BEST, Summary
 
 MOST_TERMS = 24
@@ -128,7 +129,9 @@ def _fit_all(data: Reduced, response: Floats, weights: Floats) -> tuple[Floats, 
         np.tile(np.transpose(triangle), (d + 1, 1, 1)).copy(),
         np.zeros((d + 1, count + 1, data.largest)),
         np.zeros((d + 1, data.largest)),
-        *np.zeros((3, d + 1), np.int64),
+        np.zeros(d + 1, np.int64),
+        np.zeros(d + 1, np.int64),
+        np.zeros(d + 1, np.int64),
         np.zeros(data.largest, np.int64),
     )
     unexplained, sums, depth = np.full(2**d, np.nan), np.zeros(count), 0
@@ -147,7 +150,7 @@ def _weigh(prior: GPrior, table: Floats, columns: Ints, values: Floats, shrinkag
         if np.isnan(values[model]):
             values[model] = -np.inf
         else:
-            k, u = np.int64(columns[model]), values[model]
+            k, u = signed(columns[model]), values[model]
             values[model], shrinkages[model] = evidence_and_shrinkage(prior, table, k, u)
 
 

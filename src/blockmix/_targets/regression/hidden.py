@@ -14,8 +14,8 @@ from scipy.linalg import lapack
 
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.parallel import checkpoint
-from blockmix._targets.regression.gprior import SINGULAR
 from blockmix._targets.regression.reduced import Reduced
+from blockmix._targets.regression.standardized import SINGULAR
 
 _LARGEST_DENSE = 512
 _DENSE_SHARE = 0.7  # Of the degrees of freedom.
@@ -84,14 +84,13 @@ def _pruned(
         gram = gram[rows[..., None], kept[..., None], kept[:, None]]
 
 
-def _inverses(grams: Floats) -> Floats:
-    if grams.shape[1] < _SMALL:
-        return np.linalg.inv(grams)
-    factors = (lapack.dpotrf(gram) for gram in grams)
-    halves = [None if failed else lapack.dpotri(factor)[0] for factor, failed in factors]
-    if any(half is None for half in halves):
-        return np.linalg.inv(grams)
-    return np.triu(np.array(halves), 1).mT + np.array(halves)
+def _inverses(grams: Floats) -> np.ndarray:
+    if grams.shape[1] >= _SMALL:
+        factors = [lapack.dpotrf(gram) for gram in grams]
+        if not any(failed for _, failed in factors):
+            halves = np.array([lapack.dpotri(factor)[0] for factor, _ in factors])
+            return np.asarray(halves + np.triu(halves, 1).mT)
+    return np.linalg.inv(grams)
 
 
 def _dependent_sets(

@@ -26,7 +26,7 @@ _VARIANCE_FLOOR = 0.02
 
 
 class Independence(NamedTuple):
-    """Make `count` proposals for the terms of `window`, and only then bring the state up to date.
+    """Make so many `updates` for the terms of `window`, and only then bring the state up to date.
 
     Each proposal is tallied by its chance of acceptance, and the current pattern by the rest.
     """
@@ -36,20 +36,20 @@ class Independence(NamedTuple):
     tallied: np.ndarray  # Whether each of the window's terms is to be tallied.
     odds: Floats  # Of each term, if none of those before it is in.
     effects: Floats  # Entry (a, b): the factor by which term a, if it is in, changes the odds of b.
-    count: int
+    updates: int
 
     @property
     def kind(self) -> str:
         return "independence proposals"
 
     def operations(self, target: ModelSpace, rungs: int) -> float:
-        return rungs * self.count * (25 * len(self.window) + target.cost_afresh())
+        return rungs * self.updates * (25 * len(self.window) + target.cost_afresh())
 
     def room(self, target: ModelSpace) -> int:
         return 4 * len(self.window)
 
     def apply(self, target: Any, state: State, turn: Turn) -> tuple[int, int]:
-        if self.count == 0:
+        if self.updates == 0:
             return 0, 0
         width, fixed, changed, scratch = len(self.window), 0, 0, turn.scratch
         current, proposed = scratch[width : 2 * width], scratch[2 * width : 3 * width]
@@ -62,7 +62,7 @@ class Independence(NamedTuple):
                 fixed += 1
         here = _walk(self, state, turn, current, False, fixed)[0]
         log_weight = start = state.numbers[LOG_WEIGHT]
-        for _ in range(self.count):
+        for _ in range(self.updates):
             there, size = _walk(self, state, turn, proposed, True, fixed)
             new = weigh_afresh(state, size)
             if math.isnan(new):
@@ -80,11 +80,11 @@ class Independence(NamedTuple):
                 changed += 1
         for a in range(width if turn.rung == 0 else 0):
             if self.tallied[a]:
-                turn.tally.sums[BLOCK, self.window[a]] += sums[a] / self.count
+                turn.tally.sums[BLOCK, self.window[a]] += sums[a] / self.updates
                 turn.tally.visits[BLOCK, self.window[a]] += 1
         terms = turn.variables[: _differences(self.window, current, state, turn)]
         commit(target, state, terms, terms, log_weight - start)
-        return self.count, changed
+        return self.updates, changed
 
 
 @either_way

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blockmix._runtime.arrays import Floats
-from blockmix._runtime.jit import addressable
+from blockmix._runtime.jit import hot, subroutine
 from blockmix._targets.regression.basis import (
     FREE,
     INFLATION,
@@ -26,11 +26,11 @@ from blockmix._targets.regression.basis import (
     project,
     remove,
 )
-from blockmix._targets.regression.compiling import fused, reader, subroutine
+from blockmix._targets.regression.compiling import fused, reader, signed, unsigned
 from blockmix._targets.regression.evidence import evidence_and_shrinkage, new_table
-from blockmix._targets.regression.gprior import SINGULAR
 from blockmix._targets.regression.lanes import LANES, dot, load, padded, repeat, short_loops, store
 from blockmix._targets.regression.reduced import EXAMPLE, Indices, Reduced, product
+from blockmix._targets.regression.standardized import SINGULAR
 
 # Positions in `Model.numbers`. AGE counts the changes since the basis was last made afresh.
 TERMS, EVIDENCE, SHRINKAGE, LOG_WEIGHT, _AGE = range(5)
@@ -68,7 +68,7 @@ def new_model(data: Reduced) -> tuple[Basis, Model]:
 _at = reader((EXAMPLE, *new_model(EXAMPLE)))
 
 
-@addressable
+@hot
 def refit(address: int) -> None:
     """Bring everything into line with `x`."""
     data, basis, model = _at(address)
@@ -79,7 +79,7 @@ def refit(address: int) -> None:
             terms += 1
             prior += data.by_term[t]
             for j in range(data.starts[t], data.starts[t + 1]):
-                if not add(address, np.uint32(j), SINGULAR):
+                if not add(address, unsigned(j), SINGULAR):
                     model.numbers[LOG_WEIGHT] = -math.inf
                     return
     model.numbers[TERMS], model.numbers[_AGE] = terms, 0
@@ -101,23 +101,23 @@ def _list_columns(data: Reduced, model: Model, number: int) -> tuple[int, int]:
     count = leaving = 0
     for a in range(number):
         t = model.terms[a]
-        for j in range(np.int64(data.starts[t]), np.int64(data.starts[t + 1])):
+        for j in range(signed(data.starts[t]), signed(data.starts[t + 1])):
             # A member goes to the end of those that leave, and displaces another column.
-            at = np.uint32(leaving if model.x[t] else count)
-            model.flipped[np.uint32(count)] = model.flipped[at]
+            at = unsigned(leaving if model.x[t] else count)
+            model.flipped[unsigned(count)] = model.flipped[at]
             model.flipped[at] = j
-            leaving += np.int64(model.x[t])
+            leaving += signed(model.x[t])
             count += 1
     return leaving, count
 
 
-@addressable
+@hot
 def try_flips(address: int, number: int) -> float:
     """What flipping the first `number` of `Model.terms` would add to the log weight."""
     data, basis, model = _at(address)
     flipped, square = model.flipped, model.square
     leaving, count = _list_columns(data, model, number)
-    k, vectors, last = members(basis), basis.vectors, np.uint32(count)
+    k, vectors, last = members(basis), basis.vectors, unsigned(count)
     if k + count - 2 * leaving > data.largest:
         return -math.inf
     for a in range(count):
@@ -144,9 +144,9 @@ def try_flips(address: int, number: int) -> float:
                 return -math.inf
         reciprocal = 1 / square[a, a]
         for b in range(a + 1, count + 1):
-            multiple = square[np.uint32(b), a] * reciprocal
+            multiple = square[unsigned(b), a] * reciprocal
             for c in range(a + 1, b + 1):
-                square[np.uint32(b), np.uint32(c)] -= multiple * square[np.uint32(c), a]
+                square[unsigned(b), unsigned(c)] -= multiple * square[unsigned(c), a]
     # Adding columns multiplies no variance inflation by more than 1 / (the product of the pivots).
     doubtful = not data.regular and pivots <= (basis.numbers[INFLATION] + 1) * SINGULAR
     if doubtful and count > leaving and _would_be_singular(address, leaving, count):
@@ -156,7 +156,7 @@ def try_flips(address: int, number: int) -> float:
     gain = evidence_and_shrinkage(data.prior, model.table, columns, square[last, last])[0]
     for a in range(number):
         t = model.terms[a]
-        sign = 1 - 2 * np.int64(model.x[t])
+        sign = 1 - 2 * signed(model.x[t])
         new_size += sign
         gain += sign * data.by_term[t]
     return float(gain - model.numbers[EVIDENCE] + data.by_size[new_size] - data.by_size[size])
@@ -183,7 +183,7 @@ def _would_be_singular(address: int, leaving: int, count: int) -> bool:
     return made < count
 
 
-@addressable
+@hot
 def make_flips(address: int, number: int, gain: float) -> None:
     """Make the flips for which `try_flips` gave `gain`."""
     data, basis, model = _at(address)
@@ -202,13 +202,13 @@ def make_flips(address: int, number: int, gain: float) -> None:
         add(address, model.flipped[a], 0.0)
     for a in range(number):
         t = model.terms[a]
-        numbers[TERMS] += 1 - 2 * np.int64(model.x[t])
+        numbers[TERMS] += 1 - 2 * signed(model.x[t])
         model.x[t] ^= 1
     _weigh(data, basis, model)
     numbers[LOG_WEIGHT] += gain
 
 
-@addressable
+@hot
 def weigh_afresh(address: int, number: int) -> float:
     """The log weight of the model that has just the first `number` of `Model.terms`.
 
@@ -219,12 +219,12 @@ def weigh_afresh(address: int, number: int) -> float:
     for a in range(number):
         t = model.terms[a]
         prior += data.by_term[t]
-        for j in range(np.int64(data.starts[t]), np.int64(data.starts[t + 1])):
-            columns[np.uint32(k)] = j
+        for j in range(signed(data.starts[t]), signed(data.starts[t + 1])):
+            columns[unsigned(k)] = j
             k += 1
     if k > data.largest:
         return -math.inf
-    last, pivots = np.uint32(k), 1.0
+    last, pivots = unsigned(k), 1.0
     for a in range(k + 1):
         at = 0
         while at <= k:
@@ -239,7 +239,7 @@ def weigh_afresh(address: int, number: int) -> float:
         pivots *= max(square[a, a], 0.0)
         reciprocal = 1 / square[a, a]
         for b in range(a + 1, k + 1):
-            multiple, at = repeat(square[a, np.uint32(b)] * reciprocal), b & -LANES
+            multiple, at = repeat(square[a, unsigned(b)] * reciprocal), b & -LANES
             while at <= k:
                 store(square, b, at, load(square, b, at) - multiple * load(square, a, at))
                 at += LANES
@@ -249,7 +249,7 @@ def weigh_afresh(address: int, number: int) -> float:
     return float(prior + evidence[0])
 
 
-@addressable
+@hot
 def solve_coefficients(address: int) -> None:
     """Fill `Model.coefficients`."""
     _, basis, model = _at(address)

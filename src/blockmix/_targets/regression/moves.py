@@ -10,6 +10,7 @@ from blockmix._engine.protocols import Turn, change, commit
 from blockmix._engine.randomness import below, chance
 from blockmix._engine.tally import BLOCK, SITE
 from blockmix._runtime.arrays import Floats, Ints
+from blockmix._targets.regression.compiling import signed
 from blockmix._targets.regression.model import SHRINKAGE, TERMS
 from blockmix._targets.regression.target import ModelSpace, State, solve_coefficients
 
@@ -45,21 +46,21 @@ class Toggles(NamedTuple):
     """
 
     schedule: Ints
-    count: int
+    updates: int
 
     @property
     def kind(self) -> str:
         return "single flips"
 
     def operations(self, target: ModelSpace, rungs: int) -> float:
-        return rungs * self.count * target.cost(_ONE)
+        return rungs * self.updates * target.cost(_ONE)
 
     def room(self, target: ModelSpace) -> int:
         return 0
 
     def apply(self, target: Any, state: State, turn: Turn) -> tuple[int, int]:
         terms, at, changed = turn.variables[:1], below(turn.source, len(self.schedule)), 0
-        count = self.count + below(turn.source, 2)
+        count = self.updates + below(turn.source, 2)
         for _ in range(count):
             t = terms[0] = self.schedule[at]
             at = at + 1 if at + 1 < len(self.schedule) else 0
@@ -78,22 +79,22 @@ class Swaps(NamedTuple):
 
     starts: Ints
     partners: Ints
-    count: int
+    updates: int
 
     @property
     def kind(self) -> str:
         return "swaps"
 
     def operations(self, target: ModelSpace, rungs: int) -> float:
-        return rungs * self.count * target.cost(_TWO)
+        return rungs * self.updates * target.cost(_TWO)
 
     def room(self, target: ModelSpace) -> int:
         return 0
 
     def apply(self, target: Any, state: State, turn: Turn) -> tuple[int, int]:
         terms, starts, columns, changed = turn.variables[:2], self.starts, target.starts, 0
-        for _ in range(self.count if state.size[0] else 0):
-            k = np.int64(state.size[0])
+        for _ in range(self.updates if state.size[0] else 0):
+            k = signed(state.size[0])
             old = target.owners[state.members[below(turn.source, k)]]
             choices = starts[old + 1] - starts[old]
             if choices == 0:
@@ -109,7 +110,7 @@ class Swaps(NamedTuple):
             if _accepted(turn, gain, float(forth), float(won * k * choices)):
                 commit(target, state, terms, terms, gain)
                 changed += 1
-        return self.count, changed
+        return self.updates, changed
 
 
 class Metropolis(NamedTuple):
@@ -119,22 +120,22 @@ class Metropolis(NamedTuple):
     """
 
     swaps: bool
-    count: int
+    updates: int
 
     @property
     def kind(self) -> str:
         return "add/delete/swap" if self.swaps else "single flips"
 
     def operations(self, target: ModelSpace, rungs: int) -> float:
-        return rungs * self.count * target.cost(_ONE)
+        return rungs * self.updates * target.cost(_ONE)
 
     def room(self, target: ModelSpace) -> int:
         return 0
 
     def apply(self, target: Any, state: State, turn: Turn) -> tuple[int, int]:
         d, columns, changed = len(state.x), target.starts, 0
-        for _ in range(self.count):
-            new, k = below(turn.source, d), np.int64(state.size[0])
+        for _ in range(self.updates):
+            new, k = below(turn.source, d), signed(state.size[0])
             terms, forth, back = turn.variables[:1], 1.0, 1.0
             terms[0] = new
             if self.swaps and chance(turn.source, 0.5, 1.0):
@@ -152,7 +153,7 @@ class Metropolis(NamedTuple):
         for t in range(d if turn.rung == 0 else 0):
             turn.tally.sums[BLOCK, t] += _PLAIN_WEIGHT * state.x[t]
             turn.tally.visits[BLOCK, t] += _PLAIN_WEIGHT
-        return self.count, changed
+        return self.updates, changed
 
 
 class Summaries(NamedTuple):

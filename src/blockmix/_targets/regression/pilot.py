@@ -74,7 +74,7 @@ def plan(space: ModelSpace, request: Request, runner: Runner) -> Plan:
     with one_blas_thread():
         swaps = swaps_from(space, xs, mix.swaps, rng)
     kernel = kernel.using(
-        toggles._replace(count=max(mix.toggles, toggles.count)), swaps, flips_of(sets)
+        toggles._replace(updates=max(mix.toggles, toggles.updates)), swaps, flips_of(sets)
     )
     beta = _first_beta(pip)
     for share in _ROUNDS:
@@ -95,7 +95,7 @@ def plan(space: ModelSpace, request: Request, runner: Runner) -> Plan:
 
 
 def _first_beta(pip: Floats) -> float:
-    """The first round is heated, to pass shallow modes; but not so far that the models grow much."""
+    """The first round is heated to pass shallow modes, but not so that the models grow much."""
     logits = logit(pip.clip(1e-300, 1))
     return next(b for b in (*_FIRST_BETAS, 1.0) if expit(b * logits).sum() <= 2 * pip.sum() + 2)
 

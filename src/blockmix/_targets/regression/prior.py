@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from blockmix._runtime.arrays import Floats
 from blockmix._targets.regression.evidence import log_evidence
-from blockmix._targets.regression.gprior import SINGULAR, standardize
 from blockmix._targets.regression.interface import BetaBinomial, Regression
+from blockmix._targets.regression.standardized import SINGULAR, standardize
 
 
 class ModelPrior(NamedTuple):

@@ -17,10 +17,10 @@ from blockmix._runtime.checks import require_memory
 from blockmix._runtime.errors import InputError
 from blockmix._targets.regression.compiling import fused
 from blockmix._targets.regression.evidence import GPrior, g_prior
-from blockmix._targets.regression.gprior import SINGULAR, standardize_rows
 from blockmix._targets.regression.interface import Regression
 from blockmix._targets.regression.lanes import dot, padded, short_loops
 from blockmix._targets.regression.prior import model_prior
+from blockmix._targets.regression.standardized import SINGULAR, standardize_rows
 
 # All products of columns are stored if the columns are this few, or this few for each row.
 _STORED_COLUMNS, _STORED_COLUMNS_PER_ROW = 1024, 4
@@ -168,7 +168,7 @@ def products(data: Reduced, first: Ints, second: Ints | slice) -> Floats:
 
 def widths(data: Reduced) -> Ints:
     """How many columns each term has."""
-    return np.diff(data.starts.astype(np.int64))
+    return np.diff(data.starts).astype(np.int64)
 
 
 def owners(data: Reduced) -> Ints:

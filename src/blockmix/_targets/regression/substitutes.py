@@ -6,9 +6,9 @@ from blockmix._engine.protocols import Positions
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.parallel import checkpoint
 from blockmix._targets.regression.evidence import log_factor
-from blockmix._targets.regression.gprior import SINGULAR
 from blockmix._targets.regression.moves import Swaps
 from blockmix._targets.regression.reduced import Reduced, products
+from blockmix._targets.regression.standardized import SINGULAR
 from blockmix._targets.regression.target import ModelSpace
 
 _LISTED = 2**13

@@ -1,13 +1,13 @@
 """The posterior over models as a `Target`: variable t is 1 if the model has optional term t."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._targets.regression import model
-from blockmix._targets.regression.compiling import address_of, call, fused, pinned
+from blockmix._targets.regression.compiling import address_of, call, fused, pinned, signed
 from blockmix._targets.regression.lanes import short_loops
 from blockmix._targets.regression.model import LOG_WEIGHT
 from blockmix._targets.regression.reduced import Indices, Reduced, owners
@@ -28,22 +28,6 @@ class State(NamedTuple):
     addresses: Ints
 
 
-def _load(self: Any, state: State) -> None:
-    _run(state, _REFIT)
-
-
-def _log_weight(self: Any, state: State) -> Any:
-    return state.numbers[LOG_WEIGHT]
-
-
-def _change(self: Any, state: State, variables: Ints, values: Ints) -> float:
-    return _try(state, variables)
-
-
-def _commit(self: Any, state: State, variables: Ints, values: Ints, gain: float) -> None:
-    _make(state, variables, gain)
-
-
 class _Layout(NamedTuple):
     """All that compiled moves need of a `ModelSpace`."""
 
@@ -51,7 +35,17 @@ class _Layout(NamedTuple):
     owners: Ints
     cardinalities: Ints
 
-    load, log_weight, change, commit = _load, _log_weight, _change, _commit  # type: ignore[misc]
+    def load(self, state: State) -> None:
+        _run(state, _REFIT)
+
+    def log_weight(self, state: State) -> float:
+        return float(state.numbers[LOG_WEIGHT])
+
+    def change(self, state: State, variables: Ints, values: Ints) -> float:
+        return _try(state, variables)
+
+    def commit(self, state: State, variables: Ints, values: Ints, gain: float) -> None:
+        _make(state, variables, gain)
 
 
 class ModelSpace(NamedTuple):
@@ -63,7 +57,17 @@ class ModelSpace(NamedTuple):
     cardinalities: Ints
     typical: Floats
 
-    load, log_weight, change, commit = _load, _log_weight, _change, _commit  # type: ignore[misc]
+    def load(self, state: State) -> None:
+        self.compiled().load(state)
+
+    def log_weight(self, state: State) -> float:
+        return self.compiled().log_weight(state)
+
+    def change(self, state: State, variables: Ints, values: Ints) -> float:
+        return self.compiled().change(state, variables, values)
+
+    def commit(self, state: State, variables: Ints, values: Ints, gain: float) -> None:
+        self.compiled().commit(state, variables, values, gain)
 
     @property
     def extras(self) -> int:
@@ -131,7 +135,7 @@ def _make(state: State, terms: Ints, gain: float) -> None:
 @fused
 def weigh_afresh(state: State, number: int) -> float:
     """See `model.weigh_afresh`."""
-    return float(call(state.addresses[_AFRESH], 0.0, (state.addresses[_PINNED], np.int64(number))))
+    return float(call(state.addresses[_AFRESH], 0.0, (state.addresses[_PINNED], signed(number))))
 
 
 @fused

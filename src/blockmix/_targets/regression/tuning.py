@@ -33,7 +33,7 @@ _LAG, _SLOW = 8, 0.2
 
 
 class Mix(NamedTuple):
-    """The updates of each kind in one step of the engine: the least toggles, the most of the rest."""
+    """The usual updates of each kind in one step of the engine. A 0 switches a move off."""
 
     toggles: int = 32
     swaps: int = 48
@@ -106,13 +106,13 @@ def retuned(
     count = min(mix.proposals * max(success, _LEAST_SHARE), affordable / one.operations(space, 1))
     useless = acceptance < _USELESS_ACCEPTANCE or paired[found.uncertain].all()
     # An exact draw's tally is far steadier, and would be spoilt by mixing.
-    proposals = one._replace(count=0 if useless else round(count), tallied=~paired[one.window])
+    proposals = one._replace(updates=0 if useless else round(count), tallied=~paired[one.window])
     kernel = _with_births(space, kernel, record, found, mix.jumps)
     births = kernel.move(Births)
     effort = 0.0 if births is None else _BESIDE_BIRTHS * births.operations(space, 1)
     for move in (toggles, swaps):
         times = max(effort / max(move.operations(space, 1), 1), 1)
-        kernel = kernel.using(move._replace(count=round(move.count * times)))
+        kernel = kernel.using(move._replace(updates=round(move.updates * times)))
     return kernel.using(proposals, pairs)
 
 
@@ -150,7 +150,7 @@ def pair_windows(found: Findings, most: int, rng: np.random.Generator) -> Window
     covariances = found.covariances
     spreads = np.sqrt(covariances.diagonal() + 0.004)
     strengths = np.triu(np.abs(covariances) / np.outer(spreads, spreads), 1)
-    pairs = []
+    pairs: list[tuple[int, ...]] = []
     while len(pairs) < most and strengths.max() > _PAIR_CORRELATION:
         pair = list(divmod(int(strengths.argmax()), len(strengths)))
         strengths[pair] = strengths[:, pair] = 0

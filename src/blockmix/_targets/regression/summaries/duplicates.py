@@ -3,8 +3,8 @@
 import numpy as np
 
 from blockmix._runtime.arrays import Ints
-from blockmix._targets.regression.gprior import SINGULAR
 from blockmix._targets.regression.interface import Regression
+from blockmix._targets.regression.standardized import SINGULAR
 from blockmix._targets.regression.summaries.fits import scaled_chunks
 
 

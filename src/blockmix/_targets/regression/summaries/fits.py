@@ -12,8 +12,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from blockmix._runtime.arrays import Floats, Ints
-from blockmix._targets.regression.gprior import SINGULAR, standardize
 from blockmix._targets.regression.interface import Models, Regression
+from blockmix._targets.regression.standardized import SINGULAR, standardize
 
 _CHUNK_ENTRIES = 2**20
 _BATCH_MODELS = 4096

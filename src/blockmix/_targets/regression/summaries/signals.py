@@ -17,7 +17,7 @@ from scipy.sparse import csc_array
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.blas import one_blas_thread
 from blockmix._runtime.parallel import checkpoint
-from blockmix._targets.regression.gprior import SINGULAR
+from blockmix._targets.regression.standardized import SINGULAR
 from blockmix._targets.regression.summaries.correlations import Correlations
 from blockmix._targets.regression.summaries.fits import Sample
 
