@@ -33,6 +33,7 @@ MODELS = {
     "4 cliques of 12, J = 0.17": partial(spin_models.cliques, 12, 0.17),
     "7 x 7 lattice, J = 0.44": partial(spin_models.lattice, 7, 0.44),
     "7 x 7 lattice, J = 0.25": partial(spin_models.lattice, 7, 0.25),
+    "The same, with strong fields": partial(spin_models.lattice, 7, 0.25, 0.5),
 }
 # These take a seed, and each is tried with several that played no part in tuning.
 HARD = {

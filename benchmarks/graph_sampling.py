@@ -2,12 +2,14 @@
 
     python benchmarks/graph_sampling.py [MODEL ..] [--seeds 3] [--seconds 20] [--only COLUMN ..]
 
-Every run has one core and tables of at most 4,096 entries, and its time includes planning. A cell
-is the mean total-variation distance from the published marginals, over the variables that are not
-observed, and then over the seeds. All samplers share one estimator and one way to find starts.
+Every run has one core and tables of at most 4,096 entries. Its seconds are CPU time, and include
+planning. A cell is the mean total-variation distance from the published marginals, over the
+variables that are not observed, and then over the seeds. All samplers share one estimator and one
+way to find starts.
 """
 
 import argparse
+import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -20,6 +22,7 @@ from harness import DEFAULT_DATA, header, row
 from threadpoolctl import threadpool_limits
 
 import blockmix as bm
+from blockmix._runtime import clock
 from blockmix._targets.graph import sampling
 from blockmix._targets.graph.pilot import Pilot
 
@@ -83,7 +86,8 @@ def main():
     warnings.simplefilter("ignore", bm.InputWarning)
     header("Model", "Belief propagation", *given.only, "Worst seed", "Converged", "... and wrong")
     options = {"seconds": given.seconds, "precision": given.precision}
-    with threadpool_limits(1):
+    run(graph_models.load("Grids_11", given.data), Pilot, precision=0.1)  # Compile.
+    with threadpool_limits(1), mock.patch.object(clock, "now", time.process_time):
         for name in given.models:
             model = graph_models.load(name, given.data)
             beliefs = belief_propagation.marginals(model.simplified.factors, given.seconds / 10)

@@ -38,6 +38,10 @@ class Candidate(NamedTuple):
     jumps: Floats  # (trial, function)
     cost: float
 
+    def cures(self) -> bool:
+        """Whether it alone does away with some slow function."""
+        return bool((self.jumps**2).sum() > _CURED and np.linalg.norm(self.jumps, 2) ** 2 > _CURED)
+
 
 class Judge:
     """Tries candidates at a pilot's states, and chooses among them.
@@ -53,15 +57,18 @@ class Judge:
         self._pairs = np.array(list(itertools.combinations_with_replacement(leading, 2))).T
         slots = record.draws[..., modes.variables] == modes.states
         self._centre = slots.mean(axis=(0, 1)) @ modes.directions
+        self._mixtures = np.eye(self._pairs.shape[1])
         products = self._functions(record.draws)[:, draws // 2 :, len(modes.gaps) :]
-        variances = products.var(axis=(0, 1)) + 1e-9
-        gaps = (np.diff(products, axis=1) ** 2).mean(axis=(0, 1)) / (2 * variances)
-        slow = (gaps < 1 - SLOW) & (variances > 0.05)
-        self._pairs, variances = self._pairs[:, slow], variances[slow]
-        self._scales = np.sqrt(np.append(np.ones(len(modes.gaps)), variances))
+        # Uncorrelated mixtures of the products, with unit variance.
+        flat = products.reshape(-1, len(self._mixtures))
+        variances, mixtures = np.linalg.eigh(np.atleast_2d(np.cov(flat, rowvar=False)))
+        mixtures = mixtures[:, variances > 0.05] / np.sqrt(variances[variances > 0.05])
+        gaps = (np.diff(products @ mixtures, axis=1) ** 2).mean(axis=(0, 1)) / 2
+        slow = gaps < 1 - SLOW
+        self._mixtures = mixtures[:, slow]
         self._gaps = np.append(modes.gaps, np.maximum(gaps[slow], 0.25 / draws)) / thinning
-        share = _PRODUCTS_WEIGHT * modes.variances.sum() / len(slow)
-        self._weights = np.append(modes.variances, np.full(len(variances), share))
+        share = _PRODUCTS_WEIGHT * modes.variances.sum() / max(slow.sum(), 1)
+        self._weights = np.append(modes.variances, np.full(slow.sum(), share))
         latest = np.arange(runs * draws).reshape(runs, draws).T[::-1].ravel()[:_TRIALS]
         self._xs = record.draws.reshape(-1, d)[latest]
         self._log_weights = record.log_weights.ravel()[latest]
@@ -85,11 +92,11 @@ class Judge:
         return Candidate(window, len(window), jumps, evaluations * target.cost(variables))
 
     def choose(self, candidates: Sequence[Candidate], step_cost: float) -> list[Candidate]:
-        """Take the smallest blocks first, as each pays; then drop those that no longer do."""
+        """Take cures and small blocks first, as each pays; then drop those that no longer do."""
         gaps = np.diag(self._gaps)
         variance, chosen = self._variance(gaps), []
         least = self._variance(np.eye(len(gaps)))
-        for one in sorted(candidates, key=lambda one: (one.size, one.cost)):
+        for one in sorted(candidates, key=lambda one: (not one.cures(), one.size, one.cost)):
             removed = one.jumps.T @ one.jumps / _CURED
             if removed.trace() > 1e-3 * self._gaps.min():
                 lower = self._variance(gaps + removed)
@@ -101,9 +108,8 @@ class Judge:
         for one in sorted(chosen, key=lambda one: (one.jumps**2).sum() / one.size**1.5):
             without = gaps - one.jumps.T @ one.jumps / _CURED
             higher = self._variance(without)
-            # A block that cures a mode alone stays: what covers for it may leave a product slow.
-            cures = np.linalg.norm(one.jumps, 2) ** 2 > _CURED
-            if cures or higher - variance > _MARGIN * one.cost / step_cost * variance:
+            # What covers for a block that cures a mode alone may leave some product slow.
+            if one.cures() or higher - variance > _MARGIN * one.cost / step_cost * variance:
                 kept.append(one)
             else:
                 gaps, variance, step_cost = without, higher, step_cost - one.cost
@@ -120,11 +126,11 @@ class Judge:
         linear = (xs[..., modes.variables] == modes.states) @ modes.directions - self._centre
         linear /= np.sqrt(modes.variances)
         products = linear[..., self._pairs[0]] * linear[..., self._pairs[1]]
-        return np.concatenate([linear, products], axis=-1)
+        return np.concatenate([linear, products @ self._mixtures], axis=-1)
 
     def _trial(self, variables: Ints, values: Positions) -> tuple[Floats, Floats]:
         """The gain in log weight at each state, and each function's jump in its own deviations."""
         ys = self._xs.copy()
         ys[:, variables] = values
         gains = self._runner.log_weights(ys) - self._log_weights
-        return gains, (self._functions(ys) - self._values) / self._scales
+        return gains, self._functions(ys) - self._values

@@ -22,6 +22,17 @@ def by_count(log_weights):
     return numba.njit(lambda x: log_weights[x.sum()]), d, mean
 
 
+def tabulated(logs):
+    @numba.njit
+    def density(x):
+        row = 0
+        for value in x:
+            row = 2 * row + value
+        return logs[row]
+
+    return density
+
+
 def curie_weiss():
     totals = 2.0 * np.arange(101) - 100
     return by_count(1.5 * totals**2 / 200 + 0.005 * totals)
@@ -45,13 +56,16 @@ def test_a_mode_that_only_the_pilot_saw_is_reported():
     assert not sample.converged
 
 
-def test_tempering_joins_modes_that_no_flip_maps_onto_each_other():
-    ones = np.arange(41)
-    wells = np.logaddexp(-((ones - 3) ** 2) / 6, -((ones - 20) ** 2) / 6 + 0.5)
-    density, d, mean = by_count(wells - np.log(comb(40, ones)))
-    sample = bm.sample_binary(density, d, steps=8000, rng=0)
+def test_tempering_is_switched_on_where_no_block_joins_the_modes():
+    rng, states = np.random.default_rng(0), np.array(list(itertools.product((0, 1), repeat=14)))
+    spins = 2 * states - 1
+    triples = [rng.choice(14, 3, replace=False) for _ in range(30)]
+    logs = sum(1.5 * rng.normal() * spins[:, triple].prod(axis=1) for triple in triples)
+    logs = np.minimum(logs, np.quantile(logs, 0.998))  # Dozens of equally deep wells.
+    sample = bm.sample_binary(tabulated(logs), 14, rng=0)
     assert "tempering" in kinds(sample)
-    assert (np.abs(sample.mean - mean) < np.minimum(4.5 * sample.mcse, 0.05)).all()
+    errors = np.abs(sample.mean - softmax(logs) @ states)
+    assert (errors < np.minimum(4.5 * sample.mcse, 0.05)).all()
 
 
 def test_nothing_is_added_where_nothing_is_slow():
@@ -93,13 +107,5 @@ def test_broken_supports_come_out_right(name):
     allowed, start = SUPPORTS[name]
     states = np.array(list(itertools.product((0, 1), repeat=12)))
     logs = np.where([allowed(x) for x in states], states @ np.linspace(-0.6, 0.6, 12), -np.inf)
-
-    @numba.njit
-    def density(x):
-        row = 0
-        for value in x:
-            row = 2 * row + value
-        return logs[row]
-
-    sample = bm.sample_binary(density, 12, start=start, rng=0)
+    sample = bm.sample_binary(tabulated(logs), 12, start=start, rng=0)
     np.testing.assert_allclose(sample.mean, softmax(logs) @ states, atol=0.03)

@@ -36,6 +36,7 @@ _STUCK, _HOPELESS = 0.12, 0.36
 _MOST_ROUNDS, _PATIENCE = 24, 8
 _UNSEEN = 0.05
 _DEAR_BLOCKS = 16  # Blocks that cost this many sweeps are left off the ladder.
+_DEAR_TRIAL = 50
 _FEWEST_STEPS = 128
 
 
@@ -116,6 +117,12 @@ class Pilot:
             bits = min(max(bits + _CHANGES[turn % len(_CHANGES)], 2), self.most_bits)
             kernel = self.kernels.with_submodels(bits, self.persistence)
             least = kernel.operations(self.target) * len(self.starts) * 2 * DRAWS
+            if not tried and self.positive and least > _DEAR_TRIAL * self.effort:
+                # Before so dear a trial, see whether the cheap kernel only needed longer.
+                times = min(least / 8, _TRIAL_SHARE * self.budget) / self.effort
+                best = self.attempt(best.kernel, times=times)
+                if self._settled(best, least):
+                    break
             if least > self.budget / 8 and bits > 5:  # Too dear even to try.
                 self.bits = self.most_bits = bits - 2
                 continue
@@ -168,10 +175,10 @@ class Pilot:
     def _hopeless(self, best: Trial) -> bool:
         return self.positive and best.stuck > _HOPELESS
 
-    def _settled(self, best: Trial) -> bool:
+    def _settled(self, best: Trial, next_trial: float = 0.0) -> bool:
         """Whether to finish with this kernel would cost less than to look for a better one."""
         needed = (best.worst / max(self.request.precision, 1e-100)) ** 2
-        return best.stuck < _STUCK and needed < 3 * self.runner.spent + 1e8
+        return best.stuck < _STUCK and needed < 3 * (self.runner.spent + next_trial) + 1e8
 
 
 def _has_blocks(found: Trial) -> bool:
