@@ -21,9 +21,9 @@ K = 4
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples" / "four_wells.mtx"
 
 
-def report(work, ours, beside, theirs, ratio, target, reached=""):
+def report(work, ours, beside, theirs, ratio, reached=""):
     mine = f"{ours.seconds:.3g} s, {ours.gigabytes:.2f} GB"
-    row(work, mine, f"{beside}: {theirs.seconds:.3g} s", ratio, target, reached)
+    row(work, mine, f"{beside}: {theirs.seconds:.3g} s", ratio, reached)
 
 
 def faster(ours, theirs):
@@ -84,7 +84,7 @@ def small(data):
 
     ours, auto, best = over_data_sets(paper, defaults, sparse_script, repeats=7)
     (dense,) = over_data_sets(dense_script, repeats=1)
-    for name, theirs, target in (("dense script", dense, "30x"), ("sparse script", best, "2x")):
+    for name, theirs in (("dense script", dense), ("sparse script", best)):
         reached = f"F {ours.result:.4g}; script {theirs.result:.4g}"
         report(
             "paper's method, 4,096 states",
@@ -92,13 +92,10 @@ def small(data):
             name,
             theirs,
             faster(ours, theirs),
-            target,
             reached,
         )
     reached = f"F {auto.result:.4g}, in the band"
-    report(
-        "defaults, 4,096 states", auto, "dense script", dense, faster(auto, dense), "10x", reached
-    )
+    report("defaults, 4,096 states", auto, "dense script", dense, faster(auto, dense), reached)
 
 
 def one_product(chain):
@@ -107,12 +104,12 @@ def one_product(chain):
     return min((measure(lambda: P @ vector) for _ in range(60)), key=lambda run: run.seconds)
 
 
-def in_products(work, chain, objective, target, reached):
+def in_products(work, chain, objective, reached):
     bm.partition(bm.models.curie_weiss(13, 1.5), K, objective, rng=0)
     product = one_product(chain)
     ours = measure(lambda: bm.partition(fresh(chain), K, objective, rng=0))
     ratio = f"{ours.seconds / product.seconds:,.0f} products"
-    report(work, ours, "one product", product, ratio, target, reached(ours.result))
+    report(work, ours, "one product", product, ratio, reached(ours.result))
     return ours.result, product
 
 
@@ -122,26 +119,24 @@ def million(data):
         "defaults, Curie-Weiss d=20",
         chain,
         bm.OneStep(),
-        "1,000; 2.5 GB; F 1.76",
         lambda best: f"F {best.value:.4f}, bound {best.lower_bound:.4f}",
     )
     labels = for_f.labels
     bm.certify(bm.models.curie_weiss(11, 1.5), np.arange(2**11) % K)
     figures = measure(lambda best=for_f: best.certificate)
     ratio = f"{figures.seconds / product.seconds:,.0f} products"
-    report("then its `.certificate`", figures, "one product", product, ratio, "none")
+    report("then its `.certificate`", figures, "one product", product, ratio)
     del for_f
-    for name, objective, target in (
-        ("`Discounted(0.9)`", bm.Discounted(0.9), "5,000; 5.68"),
-        ("`Mixture()`", bm.Mixture(), "5,000; no worse than F's"),
-        ("five-step `Horizon`", bm.Horizon([1] * 5), "5,000; no worse than F's"),
+    for name, objective in (
+        ("`Discounted(0.9)`", bm.Discounted(0.9)),
+        ("`Mixture()`", bm.Mixture()),
+        ("five-step `Horizon`", bm.Horizon([1] * 5)),
     ):
         rival = bm.score(chain, labels, objective)
         in_products(
             f"the same, {name}",
             chain,
             objective,
-            target,
             lambda best, rival=rival: f"{best.value:.4f}; F's partition {rival:.4f}",
         )
 
@@ -150,7 +145,7 @@ def indefinite(data):
     magnetization = 2.0 * np.bitwise_count(np.arange(2**20)) - 20
     chain = bm.models.hypercube(0.8 / 40 * magnetization**2, lazy=0.05)
     work = "defaults, indefinite Metropolis d=20"
-    in_products(work, chain, bm.OneStep(), "1,000; F 0.195", lambda best: f"F {best.value:.4f}")
+    in_products(work, chain, bm.OneStep(), lambda best: f"F {best.value:.4f}")
 
 
 def road(data):
@@ -167,9 +162,7 @@ def road(data):
         lambda: bm.partition(bm.read_chain(path), K, rng=0).value, script, repeats=3
     )
     ratio, beside = f"{ours.seconds / theirs.seconds:.2g}x as long", "read, shift-and-invert"
-    report(
-        "read and defaults, luxembourg", ours, beside, theirs, ratio, "5x", f"F {ours.result:.4f}"
-    )
+    report("read and defaults, luxembourg", ours, beside, theirs, ratio, f"F {ours.result:.4f}")
 
 
 def growth(data):
@@ -184,7 +177,7 @@ def growth(data):
     slower = runs[1].seconds / runs[0].seconds / scale
     larger = (runs[1].gigabytes - idle) / (runs[0].gigabytes - idle) / scale
     ratio = f"time {slower:.2f}x, memory {larger:.2f}x the entries' growth"
-    report("defaults, d=17 to d=20", runs[1], "d=17", runs[0], ratio, "1.5x")
+    report("defaults, d=17 to d=20", runs[1], "d=17", runs[0], ratio)
 
 
 def sampling(data):
@@ -193,7 +186,7 @@ def sampling(data):
     chain = selection_chain()
     labels = bm.partition(chain, K, rng=0).labels
     peer = quantecon.MarkovChain(sparse.csr_matrix(chain.P, copy=True))
-    for chains, target in ((1, "2x"), (16, "3x")):
+    for chains in (1, 16):
         steps, starts = 16_000_000 // chains, [int(chain.pi.argmax())] * chains
         ours, theirs = side_by_side(
             lambda c=chains, t=steps: (
@@ -202,9 +195,7 @@ def sampling(data):
             lambda s=starts, t=steps: peer.simulate_indices(t, s, random_state=0).size,
         )
         work, rate = f"`sample`, GP, {chains} chain(s)", ours.result / ours.seconds / 1e6
-        report(
-            work, ours, "QuantEcon", theirs, faster(ours, theirs), target, f"{rate:.0f}M steps/s"
-        )
+        report(work, ours, "QuantEcon", theirs, faster(ours, theirs), f"{rate:.0f}M steps/s")
 
 
 def stationary(data):
@@ -215,7 +206,7 @@ def stationary(data):
     (ours,) = side_by_side(lambda: bm.Chain(P).pi, repeats=9)
     (theirs,) = side_by_side(lambda: stationary_distribution(P), repeats=1)
     reached = f"relative error {np.abs(ours.result / chain.pi - 1).max():.0e}"
-    report("pi, with all checks", ours, "deeptime", theirs, faster(ours, theirs), "100x", reached)
+    report("pi, with all checks", ours, "deeptime", theirs, faster(ours, theirs), reached)
 
 
 def command(data):
@@ -233,7 +224,6 @@ def command(data):
         f"{ours.seconds:.3g} s",
         f"imports: {theirs.seconds:.3g} s",
         ratio,
-        "2.5x",
         "",
     )
 
@@ -251,7 +241,7 @@ def run_section(name, data):
 
 if __name__ == "__main__":
     options = arguments(__doc__, SECTIONS)
-    header("Work", "blockmix", "Beside", "Ratio", "Target", "Reached")
+    header("Work", "blockmix", "Beside", "Ratio", "Reached")
     for name in options.sections:
         # A process each, so that no section's memory counts against the next.
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:

@@ -114,7 +114,7 @@ def hypercube(log_weights: ArrayLike, *, update: str = "metropolis", lazy: float
     Parameters
     ----------
     log_weights : array_like
-        One finite value for each of the 2^d states.
+        One finite value for each of the 2^d states, all within 660 of each other. d is at most 24.
     update : {"metropolis", "heat-bath"}
     lazy : float
         The extra holding probability, in [0, 1).

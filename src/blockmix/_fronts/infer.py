@@ -51,7 +51,7 @@ def infer(
     precision : float
         Sampling stops once every standard error is below this.
     seconds : float
-        Sampling stops at this time, planning included, with a warning.
+        Sampling stops at this time, with a warning. Planning counts, and compiling does not.
     largest_table : int, optional
         The most entries in any table that elimination builds. By default it follows the memory
         and the time allowed.

@@ -26,7 +26,8 @@ _MAX_ITERATIONS = 50_000
 def asymptotic_variance(kernel: ListedKernel, f: ArrayLike) -> float:
     """The limit of T Var(mean of f over T steps), from the Poisson equation and no sampling.
 
-    Independent draws would give the variance of f under pi.
+    Independent draws would give the variance of f under pi. For P and the mixture above 5,000
+    states, a result of more than about 1e11 times that is refused.
 
     Parameters
     ----------

@@ -61,7 +61,8 @@ def partition(
         `Relaxation()` asks for the blocks that mix fastest. The others are the paper's.
     mass : "balanced", (low, high) or None
         The band for each block's mass. "balanced" is 0.6 / k to 1.4 / k, widened with a warning
-        where heavy states forbid that. A pair holds or is refused.
+        where heavy states forbid that. A pair holds or is refused. None allows any
+        masses, with a warning if one block has over 90%.
     method : {"auto", "spectral", "sweep", "random", "exact"}
         "spectral" is the paper's Algorithms 2 to 4, "sweep" its Algorithm 1 (k = 2), and "random"
         its best of 16 random partitions. "auto" refines by annealing. "exact" visits every
