@@ -20,6 +20,7 @@ myst_heading_anchors = 3
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 add_module_names = False
+smartquotes = False  # They would turn the -- of a flag into a dash.
 default_role = "code"
 napoleon_use_ivar = True
 napoleon_use_rtype = False
