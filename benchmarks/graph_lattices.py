@@ -16,13 +16,15 @@ from scipy import sparse
 from selection_report import ratio_cell
 
 import blockmix as bm
+from blockmix._engine.kernel import Kernel
 from blockmix._engine.runner import Runner
 from blockmix._runtime.parallel import cores
 from blockmix._targets.graph import sampling
+from blockmix._targets.graph.adjacency import adjacency
 from blockmix._targets.graph.clusters import clusters_of
 from blockmix._targets.graph.factor_graph import contents
-from blockmix._targets.graph.kernels import Kernels
 from blockmix._targets.graph.pilot import Pilot
+from blockmix._targets.graph.sites import graph_sites
 from blockmix._targets.graph.target import graph_of
 
 CRITICAL = np.log(1 + np.sqrt(2)) / 2
@@ -56,9 +58,10 @@ def rate():
     rng, side, sweeps = np.random.default_rng(0), 100, 3000
     signs, fields = rng.choice([-1.0, 1.0], 2 * side * (side - 1)), rng.normal(0, 0.1, side**2)
     for beta in (0.3, 1.0):
-        target = graph_of(contents(ising(side, beta * signs, beta * fields)).factors)
+        factors = contents(ising(side, beta * signs, beta * fields)).factors
+        target = graph_of(factors, adjacency(factors))
         runner = Runner(target, rng)
-        kernel, walkers = Kernels(target, runner).heat_bath, runner.place(np.zeros((1, side**2)))
+        kernel, walkers = Kernel((graph_sites(target),)), runner.place(np.zeros((1, side**2)))
         quadratic = (*edges_of(side).T, -signs)
         model = dimod.BinaryQuadraticModel.from_numpy_vectors(-fields, quadratic, 0, "SPIN")
 

@@ -25,8 +25,9 @@ class Target(Protocol):
     """A law on finitely many states, known up to a constant. It is never changed.
 
     All that changes is in a *state*: a named tuple of arrays, whose field `x` holds the variables.
-    Three members are optional: ``extras``, the length of `Tally.extras`; ``compiled()``, the form
-    to hand to Numba, or None if only Python can run it; and ``audit(state)``, a check after a run.
+    Four members are optional: ``extras``, the length of `Tally.extras`; ``compiled()``, the form
+    to hand to Numba, or None if only Python can run it; ``audit(state)``, a check after a run; and
+    ``guard()``, a context that a worker's run is made in.
     """
 
     @property

@@ -81,7 +81,7 @@ class Runner:
         shares = [rows(walkers, share) for share in np.array_split(np.arange(runs), tasks)]
         # The stage that this run belongs to is on display already.
         with progress.showing(lambda title, total: nullcontext(lambda amount: None)):
-            done = self._workers.map(_run, shares, self.target, kernel, length)
+            done = self._workers.map(_guarded_run, shares, self.target, kernel, length)
         return stacked(*(part[0] for part in done)), stacked(*(part[1] for part in done))
 
     def log_weights(self, xs: Positions) -> Floats:
@@ -101,6 +101,13 @@ class Runner:
     def late(self) -> bool:
         """Whether the deadline has passed."""
         return clock.now() >= self.deadline
+
+
+def _guarded_run(
+    target: Any, kernel: Kernel, length: _Length, walkers: Walkers
+) -> tuple[Walkers, Record]:
+    with target.guard() if hasattr(target, "guard") else nullcontext():
+        return _run(target, kernel, length, walkers)
 
 
 def _run(

@@ -1,4 +1,7 @@
 import multiprocessing
+import os
+import subprocess
+import sys
 import threading
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -173,3 +176,26 @@ def test_a_constant_coordinate_has_no_diagnostics_and_no_warning():
     assert np.isnan([sample.ess[0], sample.rhat[0]]).all()
     assert "constant coordinates  1" in repr(sample)
     assert sample.converged
+
+
+def test_a_parallel_density_survives_threads_under_the_workqueue_layer():
+    script = """
+from concurrent.futures import ThreadPoolExecutor
+import numba, blockmix as bm
+from blockmix._engine import runner
+
+runner._LEAST_TASK = 1  # So that even short runs go to several threads.
+
+@numba.njit(parallel=True)
+def density(x):
+    total = 0.0
+    for j in numba.prange(len(x)):
+        total += 0.5 * x[j]
+    return total
+
+for executor in (None, ThreadPoolExecutor(2)):
+    print(bm.sample_binary(density, 2, steps=20, rng=0, executor=executor).mean[0])
+"""
+    environment = os.environ | {"NUMBA_THREADING_LAYER": "workqueue", "NUMBA_NUM_THREADS": "1"}
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
+    assert list(map(float, done.stdout.split())) == pytest.approx([1 / (1 + np.exp(-0.5))] * 2)

@@ -31,10 +31,10 @@ def log_weights(cardinalities, tables):
 
 def case(cardinalities, tables):
     factors = flat(cardinalities, tables)
-    target = graph_of(factors)
+    target = graph_of(factors, adjacency(factors))
     blocks = [lay_out(factors, np.array(free), keep_tables=True) for free in ([2, 0, 3], [1, 3])]
     moves = {
-        "its own sites": graph_sites(target, adjacency(factors)),
+        "its own sites": graph_sites(target),
         "sub-models": submodels_of(target, blocks[:1], blocks[1:]),
     }
     if clusters := clusters_of(target):

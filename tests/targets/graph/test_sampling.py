@@ -60,9 +60,9 @@ def test_blocks_cross_zeros_that_no_single_site_can():
 def test_a_huge_model_s_brief_pilot_adopts_clusters_near_the_critical_point(monkeypatch):
     monkeypatch.setattr(sampling, "_MOST_STATES", 10)
     critical = lattice(12, lambda rng: 0.44, np.random.default_rng(0), field=0.02)
-    assert kinds(check(critical, method="averaged")) == {"single sites", "clusters"}
+    assert kinds(check(critical, largest_table=64)) == {"single sites", "clusters"}
     loose = lattice(12, lambda rng: 0.05, np.random.default_rng(0))
-    assert kinds(check(loose, method="averaged")) == {"single sites"}
+    assert kinds(check(loose, largest_table=64)) == {"single sites"}
 
 
 def test_no_start_is_not_called_impossible():
@@ -70,3 +70,16 @@ def test_no_start_is_not_called_impossible():
     edges = [(pair, differ) for pair in itertools.combinations(range(4), 2)]
     with pytest.raises(bm.InputError, match=r"No start found.*not prove"):
         bm.infer(bm.FactorGraph(dict.fromkeys(range(4), 3), edges), largest_table=9, seconds=0.2)
+
+
+def test_averaged_always_uses_blocks_and_auto_steps_aside():
+    model = lattice(5, lambda rng: 0.02, np.random.default_rng(0))
+    assert "sub-models" in kinds(check(model, method="averaged", largest_table=8))
+    assert kinds(check(model, largest_table=8)) == {"single sites"}
+
+
+def test_gibbs_names_the_variables_that_zeros_pin():
+    factors = [((0, 1), np.eye(2)), ((0,), [1, 1e-9]), ((2,), [1, 2])]
+    model = bm.FactorGraph(dict.fromkeys(range(3), 2), factors)
+    with pytest.warns(bm.InputWarning, match="offering some states of variables 0, 1"):
+        assert not bm.infer(model, method="gibbs", rng=0).converged

@@ -2,7 +2,9 @@
 
 import functools
 import math
+import threading
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple, TypeAlias
 
 import numba
@@ -14,12 +16,14 @@ from blockmix._engine.dispatch import either_way
 from blockmix._engine.protocols import UndefinedWeightError
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.errors import InputError
+from blockmix._runtime.jit import thread_safe
 
 Bits: TypeAlias = NDArray[np.uint8]
 LogDensity: TypeAlias = Callable[[Bits], float]
 
 _SIGNATURE = numba.float64(numba.uint8[::1])
 _CURRENT, _LATEST = 0, 1
+_ONE_AT_A_TIME = threading.Lock()
 
 
 class State(NamedTuple):
@@ -42,6 +46,13 @@ class Density(NamedTuple):
 
     def compiled(self) -> "Density | None":
         return self._replace(function=_adapted(self.function)) if is_jitted(self.function) else None
+
+    def guard(self) -> AbstractContextManager[Any]:
+        """Threads take turns at a function that Numba would abort the process for sharing."""
+        if not is_jitted(self.function):
+            return nullcontext()
+        _adapted(self.function)  # Its parallel loops show only once it is compiled.
+        return nullcontext() if thread_safe(self.function) else _ONE_AT_A_TIME
 
     def audit(self, state: State) -> None:
         value = evaluate(self.function, state.x)

@@ -11,7 +11,6 @@ from blockmix._targets.graph.clusters import clusters_of
 from blockmix._targets.graph.kernels import Kernels
 from blockmix._targets.graph.solution import OPERATIONS_PER_SECOND, Request
 from blockmix._targets.graph.starts import scattered
-from blockmix._targets.graph.target import Graph
 
 _RUNS, _STEPS = 4, 16
 # Single sites are slow if, over all variables, this much persists for half of those steps.
@@ -20,9 +19,9 @@ _MOST_ENTRIES = 2e7
 _WARM_UP_SHARE, _LONGEST_WARM_UP = 0.1, 100
 
 
-def brief_plan(target: Graph, request: Request, runner: Runner) -> Plan:
+def brief_plan(kernels: Kernels, request: Request, runner: Runner) -> Plan:
     """Single sites; and if they are slow, clusters or else blocks with small tables."""
-    kernels, budget = Kernels(target, runner), request.seconds * OPERATIONS_PER_SECOND
+    target, budget = kernels.target, request.seconds * OPERATIONS_PER_SECOND
     bits = 2 * math.log2(target.cardinalities.max()) + 2
     bits = min(bits, math.log2(request.largest_table or math.inf))
     affordable = len(target.cardinalities) * 2**bits < min(_MOST_ENTRIES, budget / 1000)
@@ -31,7 +30,8 @@ def brief_plan(target: Graph, request: Request, runner: Runner) -> Plan:
     walkers, record = runner.run(kernel, runner.place(starts), _STEPS, draws=4)
     lasting, most = persistence(record.draws[:, 1:], 2)
     del record
-    if request.method != "gibbs" and lasting.sum() > _SLOW * most.sum():
+    slow = lasting.sum() > _SLOW * most.sum()
+    if request.method == "averaged" or (request.method == "auto" and slow):
         if clusters := clusters_of(target):
             kernel = kernel.using(clusters)
         elif affordable:

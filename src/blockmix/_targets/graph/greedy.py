@@ -76,7 +76,7 @@ def greedy_order(graph: Adjacency, free: Flags, heuristic: Heuristic) -> Order:
         neighbours = np.empty(room // 2, np.int64)
         done = _eliminate(graph, free, heuristic, state, variables, bits, starts, neighbours)
         if done >= 0:
-            operations = 12 * int(state.counts[_WORK]) + 300 * count + 60_000
+            operations = 12 * int(state.counts[_WORK]) + 300 * count + 15 * edges + 60_000
             return Order(
                 variables[:done],
                 bits[:done],

@@ -9,7 +9,7 @@ from blockmix._engine.flips import flips_of
 from blockmix._engine.kernel import Kernel
 from blockmix._engine.runner import Runner
 from blockmix._runtime.arrays import Floats
-from blockmix._targets.graph.adjacency import Flags, adjacency
+from blockmix._targets.graph.adjacency import Adjacency, Flags
 from blockmix._targets.graph.buckets import lay_out
 from blockmix._targets.graph.clusters import no_clusters
 from blockmix._targets.graph.holding import hold
@@ -26,11 +26,11 @@ _REPEAT = 4.0
 class Kernels:
     """`heat_bath` has empty places for every other move."""
 
-    def __init__(self, target: Graph, runner: Runner) -> None:
+    def __init__(self, target: Graph, graph: Adjacency, runner: Runner) -> None:
         self.target, self._runner = target, runner
-        self._graph = adjacency(target.factors)
+        self._graph = graph
         self.heat_bath = Kernel(
-            (submodels_of(target), no_clusters(), flips_of(), graph_sites(target, self._graph))
+            (submodels_of(target), no_clusters(), flips_of(), graph_sites(target))
         )
 
     def joined(self, kernels: Sequence[Kernel], regular: int) -> Kernel:
@@ -54,7 +54,7 @@ class Kernels:
         for _ in range(blocks):
             order, operations = hold(self._graph, prices * rng.uniform(1, 1.2, d), cap, rng)
             layouts.append(lay_out(self.target.factors, order, keep_tables=True))
-            self._runner.spent += operations + 500 * d
+            self._runner.spent += operations + 500 * d + 60 * len(self.target.factors.scopes)
             if len(order) == d or self._runner.late():
                 break
             prices = prices * np.where(np.bincount(order, minlength=d), 1, _REPEAT)

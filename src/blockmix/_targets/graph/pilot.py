@@ -23,7 +23,6 @@ from blockmix._targets.graph.kernels import Kernels
 from blockmix._targets.graph.solution import OPERATIONS_PER_SECOND, Request
 from blockmix._targets.graph.starts import scattered
 from blockmix._targets.graph.submodels import SubModels
-from blockmix._targets.graph.target import Graph
 
 _RUNS = (16, 128)
 # Table sizes in bits: the first, the changes from the best so far in successive rounds, the most.
@@ -36,16 +35,19 @@ _STUCK, _HOPELESS = 0.12, 0.36
 _MOST_ROUNDS, _PATIENCE = 24, 8
 _UNSEEN = 0.05
 _DEAR_BLOCKS = 16  # Blocks that cost this many sweeps are left off the ladder.
-_DEAR_TRIAL = 50
+_MUCH = 0.3  # Blocks that hold this share of the variables are little better than single sites.
+_DEAR_TRIAL = 50  # Times the present effort.
+_DEAREST = 0.08  # No trial that blocks can do without may take more of the budget.
 _FEWEST_STEPS = 128
 
 
 class Pilot:
     """`plan` chooses the kernel, and where the kept chains start."""
 
-    def __init__(self, target: Graph, request: Request, runner: Runner) -> None:
+    def __init__(self, kernels: Kernels, request: Request, runner: Runner) -> None:
+        target = kernels.target
         self.target, self.request, self.runner = target, request, runner
-        self.kernels, self.budget = Kernels(target, runner), request.seconds * OPERATIONS_PER_SECOND
+        self.kernels, self.budget = kernels, request.seconds * OPERATIONS_PER_SECOND
         self.positive = bool(np.isfinite(target.factors.log_tables).all())
         self.persistence = np.zeros(len(target.cardinalities))
         self.effort = min(_FIRST_EFFORT, _TRIAL_SHARE * self.budget)
@@ -101,33 +103,29 @@ class Pilot:
 
     def with_clusters(self, best: Trial) -> Trial:
         clusters = None if self._settled(best) else clusters_of(self.target)
-        return _better(best, self.attempt(best.kernel.using(clusters))) if clusters else best
+        if not clusters or self._least(best.kernel.using(clusters)) > _DEAREST * self.budget:
+            return best
+        return _better(best, self.attempt(best.kernel.using(clusters)))
 
     def with_submodels(self, best: Trial) -> Trial:
+        # Among zeros, single sites may not even see what they miss.
+        needed = self.request.method == "averaged" or not self.positive
         tried: list[tuple[Trial, float]] = []
-        while len(tried) < _MOST_ROUNDS:
-            turn = len(tried)
-            spent = self.runner.spent > _ROUNDS_SHARE * self.budget or self._hopeless(best)
-            stale = turn > _PATIENCE and all(one is not best for one, _ in tried[-_PATIENCE:])
-            # Among zeros, single sites may not even see what they miss.
-            settled = self._settled(best) and (self.positive or turn > 1)
-            if settled or stale or (spent and turn > 2) or (turn and self._late()):
-                break
+        while not self._enough(best, [one for one, _ in tried], needed):
             bits = min(tried, key=lambda pair: pair[0].error)[1] if tried else self.bits
-            bits = min(max(bits + _CHANGES[turn % len(_CHANGES)], 2), self.most_bits)
-            kernel = self.kernels.with_submodels(bits, self.persistence)
-            least = kernel.operations(self.target) * len(self.starts) * 2 * DRAWS
-            if not tried and self.positive and least > _DEAR_TRIAL * self.effort:
+            kernel, bits = self._affordable(bits + _CHANGES[len(tried) % len(_CHANGES)])
+            least = self._least(kernel)
+            if least > _DEAREST * self.budget and (tried or not needed):
+                break
+            if not (tried or needed) and least > _DEAR_TRIAL * self.effort:
                 # Before so dear a trial, see whether the cheap kernel only needed longer.
                 times = min(least / 8, _TRIAL_SHARE * self.budget) / self.effort
                 best = self.attempt(best.kernel, times=times)
                 if self._settled(best, least):
                     break
-            if least > self.budget / 8 and bits > 5:  # Too dear even to try.
-                self.bits = self.most_bits = bits - 2
-                continue
             tried.append((self.attempt(kernel.using(best.kernel.move(Flips))), bits))
-            best = _better(best, tried[-1][0])
+            forced = self.request.method == "averaged" and len(tried) == 1
+            best = tried[0][0] if forced else _better(best, tried[-1][0])
             if len(tried) == 3:
                 best = self.with_flips(best)
             self.effort = min(1.5 * self.effort, _TRIAL_SHARE * self.budget)
@@ -146,7 +144,8 @@ class Pilot:
         """Put a kernel of middling cost on a ladder, and keep it unless it is clearly worse."""
         kernel = self.kernels.with_submodels(self.bits, self.persistence)
         sites = self.kernels.heat_bath
-        if self.positive and self._cost(kernel) > _DEAR_BLOCKS * self._cost(sites):
+        dear = self._cost(kernel) > _DEAR_BLOCKS * self._cost(sites)
+        if self.positive and (dear or self._holds_much(kernel)):
             kernel = sites
         sets = best.kernel.move(Flips).sets()
         if (self.target.cardinalities == 2).all() and clusters_of(self.target):
@@ -163,6 +162,33 @@ class Pilot:
             return best
         xs = best.survey.walkers.positions[:, 0]
         return self.attempt(*tempered(self.runner, kernel, xs, runs, min(steps, 400)), times=3)
+
+    def _affordable(self, bits: float) -> tuple[Kernel, float]:
+        """Blocks of about so many `bits`, or fewer if those are too dear even to try."""
+        while True:
+            bits = min(max(bits, 2), self.most_bits)
+            kernel = self.kernels.with_submodels(bits, self.persistence)
+            if bits <= 5 or self._least(kernel) <= _DEAREST * self.budget:
+                return kernel, bits
+            self.bits = self.most_bits = bits - 3
+
+    def _enough(self, best: Trial, tried: list[Trial], needed: bool) -> bool:
+        """Whether to try no more blocks."""
+        if needed and len(tried) < 2:
+            return bool(tried) and self._late()
+        spent = self.runner.spent / self.budget
+        over = spent > 2 * _ROUNDS_SHARE or len(tried) == _MOST_ROUNDS or self._late()
+        over |= len(tried) > 2 and (spent > _ROUNDS_SHARE or self._hopeless(best))
+        stale = len(tried) > _PATIENCE and all(one is not best for one in tried[-_PATIENCE:])
+        futile = bool(tried) and not _has_blocks(best) and self._holds_much(tried[-1].kernel)
+        return over or stale or (futile and self.positive) or self._settled(best)
+
+    def _holds_much(self, kernel: Kernel) -> bool:
+        return bool(kernel.move(SubModels).held(self.target).mean() > _MUCH)
+
+    def _least(self, kernel: Kernel) -> float:
+        """The cost of the shortest trial."""
+        return kernel.operations(self.target) * len(self.starts) * 2 * DRAWS
 
     def _cost(self, kernel: Kernel) -> float:
         """Of a step on a typical ladder."""

@@ -7,8 +7,10 @@ from blockmix._engine.runner import Runner
 from blockmix._engine.tally import slot_meanings
 from blockmix._engine.verdict import Doubt
 from blockmix._runtime.arrays import Floats
+from blockmix._targets.graph.adjacency import adjacency
 from blockmix._targets.graph.brief_pilot import brief_plan
 from blockmix._targets.graph.factors import Factors
+from blockmix._targets.graph.kernels import Kernels
 from blockmix._targets.graph.pilot import Pilot
 from blockmix._targets.graph.solution import Request, Solution
 from blockmix._targets.graph.submodels import SubModels
@@ -23,14 +25,16 @@ _PINNED = (
 
 def sample_marginals(factors: Factors, request: Request) -> Solution:
     """Sample until the precision is met or the time is up."""
-    target, cardinalities = graph_of(factors), factors.cardinalities
+    graph, cardinalities = adjacency(factors), factors.cardinalities
+    target = graph_of(factors, graph)
     deadline = request.began + request.seconds
     rule = Rule(None, request.precision, deadline, request.draws, unseen=1.0)
 
     def tuner(runner: Runner) -> Plan:
+        kernels = Kernels(target, graph, runner)
         if cardinalities.sum() > _MOST_STATES:
-            return brief_plan(target, request, runner)
-        return Pilot(target, request, runner).plan()
+            return brief_plan(kernels, request, runner)
+        return Pilot(kernels, request, runner).plan()
 
     outcome = sample(target, tuner, rule, request.rng, request.executor)
     starts, (variables, states) = (

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from blockmix._engine.dispatch import either_way
 from blockmix._runtime.arrays import Floats
-from blockmix._targets.graph.adjacency import Lists, incidence
+from blockmix._targets.graph.adjacency import Adjacency, Lists, incidence
 from blockmix._targets.graph.factors import Factors, Indices
+from blockmix._targets.graph.spins import Spins, spins_of
 
 Values = NDArray[np.int16]
 _u = np.uint64
@@ -24,7 +25,9 @@ class Graph(NamedTuple):
     cardinalities: Indices
     factors: Factors
     touching: Lists
-    costs: Floats  # Of reading one entry of every factor on each variable.
+    spins: Spins
+    costs: Floats  # Of working out what each variable adds to the log weight.
+    zero_weight: float  # The log weight with every variable in its state 0.
 
     def new_state(self) -> State:
         return State(*np.zeros((2, len(self.cardinalities)), np.int16))
@@ -37,12 +40,25 @@ class Graph(NamedTuple):
 
     def log_weight(self, state: State) -> float:
         total = 0.0
+        if len(self.spins.places):
+            for i in range(len(self.spins.places)):
+                field, pull = _spin_terms(self.spins, i, state.x)
+                total -= state.x[self.spins.variables[i]] * (field + pull / 2)
+            return total + self.zero_weight
         for f in range(len(self.factors.table_starts)):
             total += _entry(self.factors, f, state.x)
         return total
 
     def change(self, state: State, variables: Indices, values: Indices) -> float:
         factors, x, marks, gain = self.factors, state.x, state.marks, 0.0
+        if len(self.spins.places):
+            for j in variables:  # Flip them one by one, and then back.
+                field, pull = _spin_terms(self.spins, self.spins.places[j], x)
+                gain += (2 * x[j] - 1) * (field + pull)
+                x[j] = 1 - x[j]
+            for j in variables:
+                x[j] = 1 - x[j]
+            return gain
         for at in range(len(variables)):
             marks[variables[at]] = -1 - values[at]
         for j in variables:
@@ -66,13 +82,26 @@ class Graph(NamedTuple):
             state.x[variables[at]] = values[at]
 
 
-def graph_of(factors: Factors) -> Graph:
+def graph_of(factors: Factors, graph: Adjacency) -> Graph:
     """Every variable must have two states or more."""
-    sizes, d = np.diff(factors.scope_starts), len(factors.cardinalities)
-    axes = np.bincount(factors.scopes, np.repeat(sizes + 1.0, sizes), d)
-    return Graph(
-        factors.cardinalities, factors, incidence(factors), _OPERATIONS_PER_AXIS * axes + 2
-    )
+    touching, sizes = incidence(factors), np.diff(factors.scope_starts)
+    spins = spins_of(factors, touching, graph)
+    if len(spins.places):
+        costs = 0.4 * np.diff(spins.starts)[spins.places] + 2
+    else:
+        axes = np.bincount(factors.scopes, np.repeat(sizes + 1.0, sizes), len(graph.bits))
+        costs = _OPERATIONS_PER_AXIS * axes + 2
+    zero_weight = float(factors.log_tables[factors.table_starts].sum())
+    return Graph(factors.cardinalities, factors, touching, spins, costs, zero_weight)
+
+
+@either_way
+def _spin_terms(spins: Spins, i: int, x: Values) -> tuple[float, float]:
+    """The i-th spin's own term, and the sum of those for its neighbours in state 1."""
+    first, pull = spins.starts[i], 0.0
+    for at in range(first + 1, spins.starts[i + 1]):
+        pull += spins.terms[_u(at)] * x[spins.neighbours[_u(at)]]
+    return spins.terms[first], pull
 
 
 @either_way
