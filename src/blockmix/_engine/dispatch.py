@@ -16,6 +16,11 @@ def either_way(function: _Function) -> _Function:
     return cast(_Function, register_jitable(**_OPTIONS, forceinline=True)(function))
 
 
+def compiled_form(function: Any, find: Callable[..., Any], *, inline: bool = True) -> None:
+    """For `function`, let compiled code call what `find` gives for the arguments' types."""
+    overload(function, jit_options=_OPTIONS | {"forceinline": inline}, strict=False)(find)
+
+
 def method(name: str, *, inline: bool = True) -> Callable[..., Any]:
     """A function that calls this method of its first argument, which is a named tuple.
 
@@ -29,5 +34,5 @@ def method(name: str, *, inline: bool = True) -> Callable[..., Any]:
         return getattr(owner.instance_class, name)
 
     call.__name__ = call.__qualname__ = name
-    overload(call, jit_options=_OPTIONS | {"forceinline": inline}, strict=False)(find)
+    compiled_form(call, find, inline=inline)
     return call

@@ -8,10 +8,9 @@ import math
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numba import literal_unroll
 from numpy.typing import NDArray
 
-from blockmix._engine.dispatch import either_way
+from blockmix._engine.dispatch import compiled_form, either_way
 from blockmix._engine.protocols import Move, Positions, Target, Turn, apply, load, log_weight
 from blockmix._engine.randomness import Source, chance
 from blockmix._engine.tally import Tally
@@ -94,7 +93,6 @@ def advance(
 ) -> None:
     """Of the `steps` of each run, counted through all runs, make those from `first` up to `end`."""
     rungs, batches, draws = len(kernel.betas), record.sums.shape[1], record.draws.shape[1]
-    moves = kernel.moves
     for count in range(first, end):
         run, step = count // steps, count % steps
         batch, positions = step * batches // steps, walkers.positions[run]
@@ -110,7 +108,7 @@ def advance(
             if rungs > 1 or step == 0:
                 _copy(positions[rung], state.x)
                 load(target, state)
-            beta, which = kernel.betas[rung], 0
+            beta = kernel.betas[rung]
             turn = Turn(
                 beta,
                 rung,
@@ -121,12 +119,7 @@ def advance(
                 work.scratch,
                 walkers.steps[run],
             )
-            for move in literal_unroll(moves):
-                tried, changed = apply(move, target, state, turn)
-                if rung == 0:
-                    record.activity[run, which, 0] += tried
-                    record.activity[run, which, 1] += changed
-                which += 1  # noqa: SIM113 (Numba unrolls only a bare tuple.)
+            _apply_any(kernel.moves, target, state, turn, record.activity[run])
             if rungs > 1 or recorded or step == steps - 1:
                 _copy(state.x, positions[rung])
                 work.log_weights[rung] = log_weight(target, state)
@@ -136,6 +129,23 @@ def advance(
         if recorded:
             _copy(positions[0], record.draws[run, draw])
             record.log_weights[run, draw] = work.log_weights[0]
+
+
+def _apply_all(moves: Any, target: Any, state: Any, turn: Turn, activity: Floats) -> None:
+    """Numba's `literal_unroll` would take more of the stack at every step, until none was left."""
+    tried, changed = apply(moves[0], target, state, turn)
+    if turn.rung == 0:
+        activity[0, 0] += tried
+        activity[0, 1] += changed
+    _apply_any(moves[1:], target, state, turn, activity[1:])
+
+
+def _apply_any(moves: Any, *arguments: Any) -> None:
+    if moves:
+        _apply_all(moves, *arguments)
+
+
+compiled_form(_apply_any, lambda moves, *rest: _apply_all if len(moves) else lambda *all: None)
 
 
 @either_way

@@ -57,15 +57,13 @@ def test_a_mode_that_only_the_pilot_saw_is_reported():
 
 
 def test_tempering_is_switched_on_where_no_block_joins_the_modes():
-    rng, states = np.random.default_rng(0), np.array(list(itertools.product((0, 1), repeat=14)))
-    spins = 2 * states - 1
-    triples = [rng.choice(14, 3, replace=False) for _ in range(30)]
-    logs = sum(1.5 * rng.normal() * spins[:, triple].prod(axis=1) for triple in triples)
-    logs = np.minimum(logs, np.quantile(logs, 0.998))  # Dozens of equally deep wells.
-    sample = bm.sample_binary(tabulated(logs), 14, rng=0)
+    # Twelve ones, or twenty-two; no one flip set maps much of either mode to the other.
+    ones = np.arange(41)
+    wells = np.logaddexp(-((ones - 12) ** 2) / 1.5, -((ones - 22) ** 2) / 1.5 + 0.5)
+    density, d, mean = by_count(wells - np.log(comb(40, ones)))
+    sample = bm.sample_binary(density, d, rng=0)
     assert "tempering" in kinds(sample)
-    errors = np.abs(sample.mean - softmax(logs) @ states)
-    assert (errors < np.minimum(4.5 * sample.mcse, 0.05)).all()
+    assert (np.abs(sample.mean - mean) < np.minimum(4.5 * sample.mcse, 0.05)).all()
 
 
 def test_nothing_is_added_where_nothing_is_slow():

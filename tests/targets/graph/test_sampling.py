@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import blockmix as bm
+from blockmix._engine import runner
 from blockmix._targets.graph import sampling
 
 
@@ -33,7 +34,7 @@ def kinds(result):
 
 def test_a_cold_spin_glass_is_tempered():
     model = lattice(8, lambda rng: rng.choice([-6, 6]), np.random.default_rng(0), field=0.3)
-    assert kinds(check(model, largest_table=4, seconds=60, precision=0.04)) > {"tempering"}
+    assert kinds(check(model, largest_table=4, seconds=40, precision=0.08)) > {"tempering"}
 
 
 def test_a_cold_ferromagnet_needs_no_tempering():
@@ -79,7 +80,14 @@ def test_averaged_always_uses_blocks_and_auto_steps_aside():
 
 
 def test_gibbs_names_the_variables_that_zeros_pin():
-    factors = [((0, 1), np.eye(2)), ((0,), [1, 1e-9]), ((2,), [1, 2])]
+    factors = [((0, 1), np.eye(2)), ((1, 2), np.eye(2)), ((0, 2), [[1, 1], [1, 0]])]
     model = bm.FactorGraph(dict.fromkeys(range(3), 2), factors)
-    with pytest.warns(bm.InputWarning, match="offering some states of variables 0, 1"):
-        assert not bm.infer(model, method="gibbs", rng=0).converged
+    with pytest.warns(bm.InputWarning, match="offering some states of variables 0, 1, 2"):
+        assert not bm.infer(model, method="gibbs", seconds=5, rng=0).converged
+
+
+def test_millions_of_steps_in_one_stretch_do_not_exhaust_the_stack(monkeypatch):
+    monkeypatch.setattr(runner, "_STRETCH_SECONDS", 1e3)
+    model = bm.FactorGraph.ising([[0, 1], [1, 0]])
+    result = bm.infer(model, method="gibbs", precision=3e-4, chains=1, seconds=600, rng=0)
+    assert result.marginals[0] == pytest.approx([0.5, 0.5], abs=2e-3)

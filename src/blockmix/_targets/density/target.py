@@ -9,10 +9,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numba
 import numpy as np
-from numba.extending import is_jitted, overload, typeof_impl
+from numba.extending import is_jitted, typeof_impl
 from numpy.typing import NDArray
 
-from blockmix._engine.dispatch import either_way
+from blockmix._engine.dispatch import compiled_form, either_way
 from blockmix._engine.protocols import UndefinedWeightError
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.errors import InputError
@@ -109,9 +109,7 @@ def _compiled_value(log_density: LogDensity, x: Bits) -> float:
     return value
 
 
-overload(_value, jit_options={"_nrt": False, "forceinline": True}, strict=False)(
-    lambda log_density, x: _compiled_value
-)
+compiled_form(_value, lambda log_density, x: _compiled_value)
 
 
 @either_way
