@@ -41,6 +41,7 @@ HARD = {
     "Hopfield": lambda seed: spin_models.hopfield(seed=seed),
     "cold ferromagnet": lambda seed: spin_models.lattice(8, 0.8, 0.05, seed),
     "cold spin glass": lambda seed: spin_models.lattice(7, 2.0, 0.3, seed, glassy=True),
+    "three-spin glass": spin_models.three_spin_glass,
     "cliques": lambda seed: spin_models.cliques(8, 0.6, 0.1, seed),
 }
 EASY = {

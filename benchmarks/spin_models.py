@@ -54,6 +54,23 @@ def hopfield(d=100, count=3, beta=2.0, seed=0):
     return Model(log_density, softmax(logs) @ (1 + np.tanh(local)) / 2)
 
 
+def three_spin_glass(seed, d=18, count=60, coupling=1.5):
+    """Random triples, each coupled with a random sign. No symmetry relates its modes."""
+    rng = np.random.default_rng(seed)
+    triples = np.array([rng.choice(d, 3, replace=False) for _ in range(count)])
+    couplings = rng.choice([-2 * coupling, 2 * coupling], count)
+
+    @numba.njit
+    def log_density(x):
+        total = 0.0
+        for i in range(count):
+            total += couplings[i] * (x[triples[i, 0]] ^ x[triples[i, 1]] ^ x[triples[i, 2]])
+        return total
+
+    states = np.indices((2,) * d, np.uint8).reshape(d, -1).T.copy()
+    return Model(log_density, softmax([log_density(x) for x in states]) @ states)
+
+
 def cliques(size, coupling, field=0.02, seed=0):
     """48 spins in cliques with couplings of mixed sign, weakly joined in a ring."""
     signs = np.random.default_rng(seed).choice([-1.0, 1.0], 48)

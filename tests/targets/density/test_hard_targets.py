@@ -57,13 +57,15 @@ def test_a_mode_that_only_the_pilot_saw_is_reported():
 
 
 def test_tempering_is_switched_on_where_no_block_joins_the_modes():
-    # Twelve ones, or twenty-two; no one flip set maps much of either mode to the other.
-    ones = np.arange(41)
-    wells = np.logaddexp(-((ones - 12) ** 2) / 1.5, -((ones - 22) ** 2) / 1.5 + 0.5)
-    density, d, mean = by_count(wells - np.log(comb(40, ones)))
-    sample = bm.sample_binary(density, d, rng=0)
-    assert "tempering" in kinds(sample)
-    assert (np.abs(sample.mean - mean) < np.minimum(4.5 * sample.mcse, 0.05)).all()
+    rng, states = np.random.default_rng(0), np.indices((2,) * 18, np.int8).reshape(18, -1).T
+    triples = [rng.choice(18, 3, replace=False) for _ in range(60)]
+    parities = [states[:, triple].sum(axis=1) % 2 for triple in triples]
+    logs = rng.choice([3.0, -3.0], 60) @ np.array(parities, np.int8)  # A three-spin glass.
+    density, truth = tabulated(logs), softmax(logs) @ states
+    samples = [bm.sample_binary(density, 18, rng=seed) for seed in range(4)]
+    assert sum("tempering" in kinds(sample) for sample in samples) >= 2
+    for sample in samples:
+        assert (np.abs(sample.mean - truth) < np.minimum(4.5 * sample.mcse, 0.05)).all()
 
 
 def test_nothing_is_added_where_nothing_is_slow():
