@@ -1,15 +1,13 @@
 """One self-contained page about inference on the user's graphical model."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from blockmix._io.output import atomic
 from blockmix._report.markup import Markup, document, join, table, tag
-from blockmix._report.rendering import house_style, svg
+from blockmix._report.rendering import captioned, house_style
 from blockmix._runtime import progress
 from blockmix._targets.graph.answer import Answer
 from blockmix.plot._marginals import draw_history, draw_marginals
@@ -58,7 +56,7 @@ def _sampling(answer: Answer) -> list[Markup]:
     plots = []
     if len(solution.history):
         caption = "The largest standard error of any probability, each time that it was checked."
-        plots.append(_captioned(lambda ax: draw_history(ax, answer), caption))
+        plots.append(captioned(lambda ax: draw_history(ax, answer), caption))
     moves = [(move.kind, f"{move.share:.0%}", f"{move.changed:.0%}") for move in solution.moves]
     details = [table(("move", "share of the work", "changed the state"), moves), *_held(answer)]
     return [tag("h2", "Sampling"), tag("div", *plots, tag("div", *details), class_="plots")]
@@ -98,21 +96,14 @@ def _marginals(answer: Answer) -> list[Markup]:
         more = "…" * (len(states) > len(cells))
         rows.append((tag("code", printable(naming.variables[j], 60)), join([*cells, more])))
     heading = "probability of each state" + ("" if answer.exact else " ± standard error")
-    bars = _captioned(
-        lambda ax: draw_marginals(ax, answer, None), "Marginals given the evidence.", height=4.8
+    bars = captioned(
+        lambda ax: draw_marginals(ax, answer, None), "Marginals given the evidence.", (5.4, 4.8)
     )
     listing = [table(("variable", heading), rows)] if rows else []
     if len(shown) < (unobserved := len(naming.variables) - len(answer.evidence)):
         note = f"The first {len(shown)} of {unobserved:,} unobserved variables; -o writes them all."
         listing.append(tag("p", note, class_="aside"))
     return [tag("h2", "Marginals"), tag("div", bars, tag("div", *listing), class_="plots")]
-
-
-def _captioned(draw: Callable[[Axes], Axes], caption: str, height: float = 3.4) -> Markup:
-    figure = Figure(figsize=(5.4, height))
-    draw(figure.add_subplot())
-    picture = tag("div", svg(figure), role="img", aria_label=caption)
-    return tag("figure", picture, tag("figcaption", caption))
 
 
 def _codes(names: Sequence[str], total: int) -> Markup:

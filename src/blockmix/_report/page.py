@@ -2,10 +2,6 @@
 
 import dataclasses
 import os
-from collections.abc import Callable
-
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from blockmix import plot
 from blockmix._bounds.certificate import Certificate
@@ -14,7 +10,7 @@ from blockmix._kernels.comparison import Comparison
 from blockmix._partition.band import heaviest_states
 from blockmix._report.markup import Markup, document, join, table, tag
 from blockmix._report.mixing import OURS, RANDOM, mixing_table, named_kernels
-from blockmix._report.rendering import house_style, svg
+from blockmix._report.rendering import captioned, house_style
 from blockmix._report.verdict import verdict
 from blockmix._runtime import progress
 from blockmix.plot._certificate import draw_certificate
@@ -63,11 +59,11 @@ def _mixing_plots(comparison: Comparison) -> list[Markup]:
     curves = [(name, kernel, tv) for name, (kernel, _, tv) in named_kernels(comparison).items()]
     partitions = {OURS: comparison.best.labels, RANDOM: comparison.random.labels}
     return [
-        _figure(
+        captioned(
             lambda ax: draw_distances(ax, curves),
             "Distance from stationarity, from the worst start, as each kernel is repeated.",
         ),
-        _figure(
+        captioned(
             lambda ax: plot.lag_profile(comparison.chain, partitions, ax=ax),
             "Lag profile: what is still known about the starting block after one average and "
             "t steps of P.",
@@ -78,11 +74,11 @@ def _mixing_plots(comparison: Comparison) -> list[Markup]:
 def _block_plots(comparison: Comparison) -> list[Markup]:
     chain, best = comparison.chain, comparison.best
     return [
-        _figure(
+        captioned(
             lambda ax: plot.masses(chain, best.labels, mass=best.band, ax=ax),
             "The stationary mass of each block.",
         ),
-        _figure(
+        captioned(
             lambda ax: plot.spectrum(chain, len(best.masses), comparison.objective, ax=ax),
             "Eigenvalues near 1 or -1 are slow. Ideal blocks would keep only the marked modes, "
             "and average the others away.",
@@ -118,7 +114,7 @@ def _certificate(comparison: Comparison, certificate: Certificate) -> list[Marku
             "blocks are from them. With g and W, it gives the sandwich, which encloses the value."
         )
     return [
-        _figure(
+        captioned(
             lambda ax: draw_certificate(ax, certificate, rivals),
             "The objective of these blocks, and how low any partition could go.",
         ),
@@ -128,10 +124,3 @@ def _certificate(comparison: Comparison, certificate: Certificate) -> list[Marku
             tag("p", explanation, class_="aside"),
         ),
     ]
-
-
-def _figure(draw: Callable[[Axes], Axes], caption: str) -> Markup:
-    figure = Figure(figsize=(5.4, 3.4))
-    draw(figure.add_subplot())
-    picture = tag("div", svg(figure), role="img", aria_label=caption)
-    return tag("figure", picture, tag("figcaption", caption))

@@ -2,14 +2,15 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.style
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from blockmix._report.markup import Markup
+from blockmix._report.markup import Markup, tag
 
 _SETTINGS: dict[str, Any] = {
     "font.size": 10,
@@ -43,6 +44,16 @@ def svg(figure: Figure) -> Markup:
     )
     source = buffer.getvalue()
     return Markup(source[source.index("<svg") :])
+
+
+def captioned(
+    draw: Callable[[Axes], Axes], caption: str, inches: tuple[float, float] = (5.4, 3.4)
+) -> Markup:
+    """One plot, with a caption that also describes it to a screen reader."""
+    figure = Figure(figsize=inches)
+    draw(figure.add_subplot())
+    picture = tag("div", svg(figure), role="img", aria_label=caption)
+    return tag("figure", picture, tag("figcaption", caption))
 
 
 def png(figure: Figure) -> bytes:

@@ -1,15 +1,13 @@
 """One self-contained page about a variable selection."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from blockmix._io.output import atomic
 from blockmix._report.markup import Markup, document, join, table, tag
-from blockmix._report.rendering import house_style, svg
+from blockmix._report.rendering import captioned, house_style
 from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats
 from blockmix._targets.regression.summaries.named import (
@@ -43,7 +41,7 @@ def write_selection_report(
             tag("p", settings, class_="aside"),
             tag("section", *_verdict(selection, cautions), class_="verdict"),
             tag("h2", "Inclusion"),
-            _captioned(
+            captioned(
                 lambda ax: draw_along_columns(ax, selection),
                 "The posterior probability that each predictor is in the model."
                 + " Rings mark the credible sets, by number." * bool(selection.credible_sets),
@@ -120,7 +118,7 @@ def _coefficients(selection: SelectionLike, spreads: Floats) -> list[Markup]:
     shown = dict.fromkeys(selection.names[j] for j, _ in pairs)
     if baselines := [f"{n}[{selection.levels[n][0]}]" for n in shown if n in selection.levels]:
         note = join([note, " A factor's levels are measured from its first: ", _names(baselines)])
-    figure = _captioned(
+    figure = captioned(
         lambda ax: draw_coefficients(ax, selection, [c for _, c in pairs], spreads),
         "Posterior means and 95% intervals, for a rise of one standard deviation in each column.",
         (4.4, max(2.0, 0.9 + 0.32 * len(pairs))),
@@ -133,7 +131,7 @@ def _coefficients(selection: SelectionLike, spreads: Floats) -> list[Markup]:
 
 def _sizes(selection: SelectionLike) -> Markup:
     caption = "The posterior of the model's size. A factor counts as one predictor."
-    figure = _captioned(lambda ax: draw_sizes(ax, selection), caption, (5.4, 2.6))
+    figure = captioned(lambda ax: draw_sizes(ax, selection), caption, (5.4, 2.6))
     return tag("div", tag("h2", "Model size"), figure)
 
 
@@ -160,9 +158,3 @@ def _names(names: Sequence[object]) -> Markup:
     shown = [tag("code", printable(name, 40)) for name in names[:_LISTED_MEMBERS]]
     more = [f"and {len(names) - len(shown):,} more"] * (len(names) > len(shown))
     return Markup(" ".join(join([part]) for part in [*shown, *more]))
-
-
-def _captioned(draw: Callable[[Axes], Axes], caption: str, inches: tuple[float, float]) -> Markup:
-    draw((figure := Figure(figsize=inches)).add_subplot())
-    picture = tag("div", svg(figure), role="img", aria_label=caption)
-    return tag("figure", picture, tag("figcaption", caption))
