@@ -26,6 +26,27 @@ def test_cells_are_those_that_the_csv_module_wrote(rows, delimiter, quoting):
     ]
 
 
+@given(st.lists(st.text("a1 \t", max_size=12), max_size=5))
+def test_any_run_of_spaces_and_tabs_ends_a_cell(lines):
+    cells = Cells("".join(line + "\n" for line in lines).encode(), " ")
+    assert [cells.row(at) for at in cells.filled_lines()] == [*filter(None, map(str.split, lines))]
+
+
+def test_a_comment_has_no_cells_and_no_say_in_the_decimal_mark():
+    cells = Cells(b"# about 0,5\n1.5  2 # or 2,5\n  % 3,5\n#N/A 4\n", " ")
+    assert [cells.row(at) for at in range(4)] == [[], ["1.5", "2"], [], ["#N/A", "4"]]
+    assert cells.point == "."
+
+
+@pytest.mark.parametrize("delimiter", [",", ", ", " "])
+def test_a_table_of_many_cells(tmp_path, delimiter):
+    numbers = np.random.default_rng(0).integers(-999, 999, (70_000, 2))
+    np.savetxt(tmp_path / "table", numbers, "%d", delimiter, header=f"y{delimiter}x")
+    table = read_table(tmp_path / "table")
+    assert table.columns == ["y", "x"]
+    np.testing.assert_array_equal([table.numbers(0), table.numbers(1)], numbers.T)
+
+
 @given(
     st.lists(
         st.floats(allow_nan=False, allow_infinity=False) | st.integers(-(10**20), 10**20),

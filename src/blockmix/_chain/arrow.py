@@ -24,13 +24,14 @@ def __getattr__(name: str) -> Any:
 
 
 def from_numpy(values: Ints, text: bytes | None = None) -> Array:
-    """The integers `values`, or the strings that they bound in `text`, without a copy."""
+    """The integers `values`, or the strings that int64 `values` bound in `text`. No copy."""
     import pyarrow as pa
 
-    numbers = pa.py_buffer(np.ascontiguousarray(values, np.int64))
-    if text is None:
-        return pa.Array.from_buffers(pa.int64(), len(values), [None, numbers])
-    return pa.LargeStringArray.from_buffers(len(values) - 1, numbers, pa.py_buffer(text))
+    if text is not None:
+        return pa.LargeStringArray.from_buffers(len(values) - 1, *map(pa.py_buffer, (values, text)))
+    values = np.ascontiguousarray(values, np.int32 if values.dtype == np.int32 else np.int64)
+    kind = pa.from_numpy_dtype(values.dtype)
+    return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(values)])
 
 
 def to_numpy(array: Array) -> NDArray[Any]:

@@ -22,7 +22,7 @@ def ranked(values: Ints) -> tuple[Names, Ints]:
     # Hashing first takes a fraction of the time that `numpy.unique` needs to sort them all.
     encoded = arrow.dictionary_encode(arrow.from_numpy(values))
     distinct, ranks = np.unique(arrow.to_numpy(encoded.dictionary), return_inverse=True)
-    return distinct, ranks.astype(np.int32)[arrow.to_numpy(encoded.indices)]
+    return distinct.astype(np.int64), ranks.astype(np.int32)[arrow.to_numpy(encoded.indices)]
 
 
 def transition_counts(runs: Any, lag: int) -> tuple[Matrix, Names]:

@@ -43,18 +43,16 @@ def read_arrays(data: bytes, hints: Hints) -> Entries | Runs | None:
             name[:-4]: _npy(archive.open(name).read(archive.getinfo(name).file_size))
             for name in members
         }
-        if any(array is None for array in arrays.values()):
-            # Pickled notes beside a matrix do no harm, since they are never loaded.
-            arrays = {name: array for name, array in arrays.items() if array is not None}
-            if not any(map(_is_square, arrays.values())):
-                raise InputError(_PICKLED)
-        if not {"format", "shape", "data"} <= arrays.keys():
-            matrix = None
-        else:
-            require_size(int(arrays["shape"].max()), arrays["data"].size)
-            matrix = sparse.load_npz(io.BytesIO(data))
-    if matrix is None:
+    if any(array is None for array in arrays.values()):
+        # Pickled notes beside a matrix do no harm, since they are never loaded.
+        arrays = {name: array for name, array in arrays.items() if array is not None}
+        if not any(map(_is_square, arrays.values())):
+            raise InputError(_PICKLED)
+    if not {"format", "shape", "data"} <= arrays.keys():
         return _choose(arrays, hints, "array")
+    with damaged(".npz file"):
+        require_size(int(arrays["shape"].max()), arrays["data"].size)
+        matrix = sparse.load_npz(io.BytesIO(data))
     return _interpret(matrix, hints, "a SciPy sparse matrix")
 
 

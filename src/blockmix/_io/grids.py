@@ -19,7 +19,7 @@ from blockmix._io.numerals import fixed_decimals, is_number, is_word, whole_name
 from blockmix._io.table import GLANCE, Table
 from blockmix._runtime.errors import InputError, warn
 
-_CELLS_AT_ONCE = 2**18
+_CELLS_AT_ONCE = 2**16
 
 
 def read_grid(table: Table, hints: Hints) -> Entries | None:
@@ -192,11 +192,8 @@ def _names_both_sides(table: Table, corner: str, top: list[str], side: list[str]
         # Row names leave one column too few for a matrix, unless the first row is a header.
         return len(set(side)) == len(side) and all(top)
     if is_word(corner) or not same or not all(map(is_number, top)):
-        return (
-            same
-            and corner != "0"
-            and (is_word(corner) or not all(map(is_number, filter(None, top))))
-        )
+        worded = is_word(corner) or not all(map(is_number, filter(None, top)))
+        return same and corner != "0" and worded
     # Bins may be named by their centres, but a symmetric matrix also repeats its first row.
     whole = None not in map(whole_name, top)
     if not whole and (corner or kinds.are_probabilities(_numbers(table))):
@@ -280,8 +277,6 @@ def _numbers(body: Table) -> Matrix:
             if len(body) < body.width and not any(map(is_number, body.glance(columns[at]))):
                 remedy = "Remove the column of text, or put it first if it names the rows."
             part.refuse(rows[at], columns[at], remedy)
-        bounds = np.append(0, np.cumsum(part.lengths))
-        parts.append(
-            canonical(sparse.csr_array((values, columns, bounds), (len(part), body.width)))
-        )
+        entries = values, columns, np.append(0, np.cumsum(part.lengths))
+        parts.append(canonical(sparse.csr_array(entries, (len(part), body.width))))
     return canonical(sparse.vstack(parts))

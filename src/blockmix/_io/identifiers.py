@@ -33,8 +33,7 @@ def factorize(table: Table, cells: Ints, literal: bool = False) -> tuple[Names, 
 
     Names are numbers if they all are whole: with `literal`, only if Python spells them so.
     """
-    encoded = arrow.dictionary_encode(table.cells.take(cells))
-    texts, codes = encoded.dictionary, arrow.to_numpy(encoded.indices)
+    texts, codes = table.cells.distinct(cells)
     with suppress(ValueError):
         numbers = arrow.cast(texts, "int64")
         if arrow.cast(numbers, texts.type).equals(texts):

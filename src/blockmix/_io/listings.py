@@ -133,9 +133,8 @@ def _with_header(table: Table, hints: Hints) -> Table:
         row, rest = table.row(start, GLANCE if wanted is None else None), table.rows(start)
         if not any(map(is_word, row)) or (start and not _is_preamble(table, start)):
             break
-        ends = not any(map(is_number, row)) and (
-            headings.edge_columns(row) or headings.is_pair(row)
-        )
+        paired = headings.edge_columns(row) or headings.is_pair(row)
+        ends = paired and not any(map(is_number, row))
         # An edge may run from "start" to "end".
         ends = ends and (any(map(is_number, rest.row(1, GLANCE))) or _is_preamble(rest, 1))
         if ends or wanted in [cell.casefold() for cell in row]:
@@ -195,11 +194,8 @@ def _state_column(table: Table, columns: list[int]) -> int | None:
     grouped = len(rest) < len(columns) or (table.columns and "" in table.glance(0))
     if table.columns and (len(rest) == 1 or (len(states) == 1 and grouped)):
         return (states or rest)[0]
-    if (
-        len(columns) != 2
-        or len(table) < 6
-        or set.intersection(*(set(table.glance(at)) for at in columns))
-    ):
+    glances = (set(table.glance(at)) for at in columns)
+    if len(columns) != 2 or len(table) < 6 or set.intersection(*glances):
         return None
     (left, left_codes), (right, right_codes) = (factorize(table, table.at(at)) for at in columns)
     if not set(map(str, left.tolist())).isdisjoint(map(str, right.tolist())):

@@ -1,9 +1,15 @@
-"""The ways to write a number that Arrow does not read: 25%, 1/4, 1,234.5, 1 234,5 and 2.5D-1."""
+"""Numbers from text. Arrow reads the plain ones, but not 25%, 1/4, 1,234.5, 1 234,5 and 2.5D-1."""
 
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from decimal import Decimal
+
+import numpy as np
+
+from blockmix._chain import arrow
+from blockmix._runtime.arrays import Floats
 
 SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!")
 # "None" is left out: it is a common name for a state, such as no rain or no symptoms.
@@ -66,6 +72,22 @@ def value(text: str, point: str | None) -> float:
         return values[point]
     distinct = set(values.values())
     return distinct.pop() if len(distinct) == 1 else math.nan
+
+
+def values(texts: arrow.Array, point: str | None) -> Floats:
+    """The `value` of each of many `texts`."""
+    if point == ".":
+        with suppress(ValueError):
+            return arrow.to_numpy(arrow.cast(texts, "double"))
+    mark = f"[{point}]?" if point else ""
+    plain = arrow.match_substring_regex(texts, rf"^-?\d*{mark}\d+([eE][+-]?\d+)?$")
+    pointed = arrow.replace_substring(arrow.filter(texts, plain), ",", ".")
+    others = arrow.dictionary_encode(arrow.filter(texts, arrow.invert(plain)))
+    known = np.array([value(text, point) for text in others.dictionary.to_pylist()])
+    numbers, plain = np.empty(len(texts)), arrow.to_numpy(plain)
+    numbers[plain] = arrow.to_numpy(arrow.cast(pointed, "double"))
+    numbers[~plain] = known[arrow.to_numpy(others.indices)]
+    return numbers
 
 
 def fixed_decimals(texts: Iterable[str]) -> int | None:

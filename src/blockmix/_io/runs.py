@@ -44,11 +44,10 @@ def lone_column_runs(table: Table, header: bool | None) -> Runs:
     count = _count_headings(table) if header is None else header
     doubtful = header is None and not count and table.row(0) == ["0"]
     table = table.rows(count - 1).headed() if count else table
-    skipped = {line: text for line, text in table.skipped().items() if line < table.lines[-1]}
-    # This is how pandas and the csv module write a missing value that is alone on its line.
-    gaps = [line for line, text in skipped.items() if re.fullmatch(rb'("",)*""', text)]
-    blanks = {line for line, text in skipped.items() if not text.startswith((b"#", b"%"))}
-    if blanks := blanks.difference(gaps):
+    inner = {line: text[:1] for line, text in table.skipped().items() if line < table.lines[-1]}
+    # pandas and the csv module write "" for a missing value that is alone on its line.
+    gaps = [line for line, start in inner.items() if start == b'"']
+    if blanks := [line for line, start in inner.items() if start not in (b'"', b"#", b"%")]:
         warn(
             f"Blank lines, first at line {min(blanks) + 1:,}, were skipped. To mark a gap or the "
             f"end of a run, write {GAP}."

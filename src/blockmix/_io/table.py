@@ -45,12 +45,12 @@ class Table:
     @cached_property
     def firsts(self) -> Ints:
         """The first cell of each row."""
-        return np.asarray(self.cells.bounds[self.lines] + np.int64(self.margin))
+        return np.asarray(self.cells.bounds[self.lines] + self.margin)
 
     @cached_property
     def lengths(self) -> Ints:
         """How many cells each row has. Those that it lacks count as blank."""
-        return np.asarray(self.cells.bounds[1:][self.lines] - self.firsts).clip(0, self.width)
+        return np.asarray(self.cells.lengths[self.lines] - self.margin).clip(0, self.width)
 
     def find(self, name: str) -> int:
         """The position of the column called `name`, whatever its case."""
@@ -85,7 +85,7 @@ class Table:
 
     def text(self, column: int) -> list[str]:
         """The text of one column, trimmed; "" for a blank."""
-        return list(self.cells.take(self.at(column)).to_pylist())
+        return self.cells.text(self.at(column))
 
     def values(self, column: int) -> Floats:
         """One column as numbers, with NaN for a cell that is blank or is no number."""
@@ -131,7 +131,7 @@ class Table:
 
     def headed(self) -> Self:
         """The rows below the first, which becomes the header."""
-        names, body = self.cells.take(self.rows(0, 1).entries()[2]).to_pylist(), self.rows(1)
+        names, body = self.cells.text(self.rows(0, 1).entries()[2]), self.rows(1)
         if len(body) == 0:
             raise InputError(f"Line {self.line(0):,} is a header with no rows below it. Add them.")
         if len(names) == self.width - 1 and (body.lengths == self.width).all():
@@ -140,18 +140,15 @@ class Table:
 
     def skipped(self) -> dict[int, bytes]:
         """The blank lines and comments below the first row, by their line in `cells`."""
-        end = len(self.cells.bounds) - 1
-        if end - self.lines[0] == len(self):
-            return {}
-        lines = np.setdiff1d(np.arange(self.lines[0], end), self.lines, assume_unique=True)
-        texts = self.cells.data.rsplit(b"\n", end + 1 - lines[0])
-        return {line: texts[line - end - 1].strip() for line in lines.tolist()}
+        skipped = np.ones(len(self.cells.lengths), bool)
+        skipped[: self.lines[0]] = skipped[self.lines] = False
+        return {line: self.cells.source(line).strip() for line in np.flatnonzero(skipped).tolist()}
 
     def commented_header(self) -> list[str]:
         """The names in a comment just above the table, as `numpy.savetxt` writes a header."""
-        above = b"\n".join(self.cells.data.split(b"\n", self.lines[0])[:-1])
-        comment = re.search(rb"(?:\A|\n) *[#%][#% ]*([^\n]+)\s*\Z", above)
-        names = Cells(comment[1] + b"\n", self.cells.delimiter).row(0) if comment else []
+        above = filter(bytes.strip, map(self.cells.source, reversed(range(self.lines[0]))))
+        comment = re.match(rb" *[#%][#% ]*(.+)", next(above, b""))
+        names = Cells(comment[1], self.cells.delimiter).row(0) if comment else []
         return names if len(names) == self.width else []
 
 
@@ -180,9 +177,10 @@ def read_cells(
     data: bytes, encoding: str | None, decimal: str | None, dataset: str | None
 ) -> Cells:
     """The cells of text or of a workbook."""
-    if zip_members(data) is None:
-        return split(refusing(decoded(data, encoding)), decimal_mark(decimal))
-    return read_sheet(data, dataset, decimal_mark(decimal))
+    if zip_members(data) is not None:
+        return read_sheet(data, dataset, decimal_mark(decimal))
+    data = refusing(decoded(data, encoding))  # Under the same name, to free the original.
+    return split(data, decimal_mark(decimal))
 
 
 def decimal_mark(decimal: str | None) -> str | None:
@@ -192,7 +190,7 @@ def decimal_mark(decimal: str | None) -> str | None:
 
 def find_table(cells: Cells) -> Table:
     """The rows and columns of `cells` that belong to the table, its header included."""
-    table = Table(cells, cells.filled_lines(), int(np.diff(cells.bounds).max(initial=0)))
+    table = Table(cells, cells.filled_lines(), int(cells.lengths.max(initial=0)))
     if len(table) == 0:
         raise InputError("The file is empty, apart from any comments and blank lines.")
     table = _without_notes(table.rows(_count_titles(table)))

@@ -1,4 +1,7 @@
-"""The cells of one sheet of an Excel workbook."""
+"""The cells of one sheet of an Excel workbook.
+
+Calamine is faster than openpyxl, but gives #DIV/0! as a blank, which a matrix would take for 0.
+"""
 
 import csv
 import io
