@@ -25,8 +25,9 @@ from blockmix._targets.regression.reduced import reduce
 from blockmix._targets.regression.sampled import sampled
 from blockmix._targets.regression.tuning import Mix
 
-RUNS = 12
-SECONDS, WIDE_SECONDS, WIDE = 0.3, 2.0, 1000  # For each run, and from so many predictors on.
+# How many runs there are, and the seconds of each; then the same from so many predictors on.
+RUNS, SECONDS = 12, 0.3
+WIDE, WIDE_RUNS, WIDE_SECONDS = 1000, 6, 2.0
 REFERENCE_LENGTH = 16
 PEER, AUTO, PLAIN = "Tempered Gibbs", '`"auto"`', '`"auto"`, plain draws'
 ONE_THREAD = ThreadPoolExecutor(1)
@@ -80,12 +81,12 @@ def reference(name, samplers, steps):
 
 def compare(name, regression):
     """For each column of the table, its runs' squared errors and seconds."""
-    seconds = WIDE_SECONDS if regression.X.shape[1] >= WIDE else SECONDS
+    count, seconds = (RUNS, SECONDS) if regression.X.shape[1] < WIDE else (WIDE_RUNS, WIDE_SECONDS)
     samplers = {title: partial(sampler, regression) for title, sampler in SAMPLERS.items()}
     lengths = {title: affordable_steps(sampler, seconds) for title, sampler in samplers.items()}
     truth = reference(name, samplers, {title: both[1] for title, both in lengths.items()})
     runs = {title: [] for title in (*SAMPLERS, PLAIN)}
-    for seed in range(RUNS):
+    for seed in range(count):
         for title, sampler in samplers.items():
             found, took = timed(sampler, lengths[title][0], seed)
             runs[title].append((((found[0] - truth) ** 2).sum(), took))

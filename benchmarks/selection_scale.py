@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 import blockmix as bm
 
-REPEATS = 3
+REPEATS = 5
 SUSIE = """
 data <- read.csv(commandArgs(TRUE)[1]); X <- as.matrix(data[names(data) != "y"]) + 0
 invisible(loadNamespace("susieR"))

@@ -3,4 +3,9 @@
 Callers need four modules: `interface` (what goes in and comes out), `solve` (the one entry
 function), `evidence` (the g-prior: a model's Bayes factor and shrinkage) and `prior` (the prior
 over models, and one model's `log_weight`).
+
+Behind `solve`, the data are `reduced` to the optional terms. Then `exact` lists the models, or
+`sampled` hands the engine a `target`, whose state is a `model` with its `basis`. The target's own
+moves are in `moves`, `independence` and `births`. The `pilot` picks `starts`, looks for `hidden`
+modes and fits the moves by `tuning`.
 """

@@ -17,7 +17,8 @@ from blockmix._runtime.parallel import checkpoint
 from blockmix._targets.regression.reduced import Reduced
 from blockmix._targets.regression.standardized import SINGULAR
 
-_LARGEST_DENSE = 512
+# A dense model has all the columns, up to the first number; or else stretches of the second.
+_WHOLE, _STRETCH = 512, 192
 _DENSE_SHARE = 0.7  # Of the degrees of freedom.
 _SIGNIFICANT = 10.0  # A squared t statistic.
 _MOST_PARTS, _ENOUGH_ROWS = 16, 256
@@ -43,7 +44,8 @@ def joint_sets(data: Reduced, response: Floats, known: Ints) -> list[Ints]:
         values, vectors = np.linalg.eigh(_bordered(data.gram[:count, :count], points @ residual))
         short = vectors * np.sqrt(np.maximum(values, 0))
         points, residual = short[:-1], short[-1]
-    size = min(count, _LARGEST_DENSE, int(_DENSE_SHARE * freedom))
+    room = int(_DENSE_SHARE * freedom)
+    size = count if count <= min(room, _WHOLE) else min(room, _STRETCH)
     firsts = np.unique(np.minimum(np.arange(0, count, max(size // 2, 1)), count - size))
     groups = [firsts[:, None] + np.arange(size)]
     dependent = dict(_dependent_sets(points, residual, freedom))

@@ -68,7 +68,7 @@ def plan(space: ModelSpace, request: Request, runner: Runner) -> Plan:
     xs = np.concatenate([dense, ends[np.argsort(-record.log_weights[:, 0], kind="stable")]])[:_RUNS]
     walkers = runner.place(xs)
 
-    mix, toggles = request.mix, tuning.toggles_from(pip, 0, rng)
+    mix, toggles = request.mix, tuning.toggles_from(space, pip, 0, rng)
     needed = -(-_FEWEST_VISITS * len(toggles.schedule) // (request.chains * request.steps))
     mix = mix._replace(toggles=max(mix.toggles, needed))
     with one_blas_thread():

@@ -19,9 +19,9 @@ from blockmix._targets.regression.summary import Summary, summarize
 from blockmix._targets.regression.target import ModelSpace, model_space
 from blockmix._targets.regression.tuning import Mix
 
-DEFAULT_STEPS = 250_000
-# With a precision to reach: the fewest steps, those that the pilot is sized for, and the most.
-_FEWEST_STEPS, _NOMINAL_STEPS, _MOST_STEPS = 20_000, (30_000, DEFAULT_STEPS), 10_000_000
+_DEFAULT_STEPS = 250_000
+# With a precision to reach: the fewest steps, and the most by default.
+_FEWEST_STEPS, _MOST_STEPS = 20_000, 10_000_000
 # A step of the engine stands for this many of "averaged", and at least this many of the others.
 _AVERAGED_STRIDE, _METROPOLIS_STRIDE = 16, 11
 _MIX = Mix()
@@ -44,13 +44,12 @@ def sampled(
 ) -> Summary:
     """Run the sampler `method`, with arguments as for `solve`. Benchmarks vary the `mix`."""
     space, d = model_space(data), len(data.by_term)
-    most = steps or (_MOST_STEPS if precision else DEFAULT_STEPS)
+    most = steps or (_MOST_STEPS if precision else _DEFAULT_STEPS)
     fewest = nominal = most
     if precision:
-        fewest, nominal = (
-            min(most, _FEWEST_STEPS),
-            min(most, int(np.clip(max(precision, 1e-9) ** -2, *_NOMINAL_STEPS))),
-        )
+        # The pilot is sized for a guess at the steps that will be needed.
+        guess = np.clip(max(precision, 1e-9) ** -2, _FEWEST_STEPS, _DEFAULT_STEPS)
+        fewest, nominal = min(most, _FEWEST_STEPS), min(most, int(guess))
     if method == "averaged":
         stride = _AVERAGED_STRIDE
         least = -(-fewest // stride)

@@ -18,6 +18,7 @@ from blockmix._targets.regression.substitutes import swaps_from
 from blockmix._targets.regression.target import ModelSpace
 
 _SHORTEST_SCHEDULE = 512
+_DEAR_FLIP = 3000  # Operations.
 _UNCERTAIN_VARIANCE, _MOST_UNCERTAIN = 0.02, 36
 _PAIR_CORRELATION = 0.85
 # Swaps are worked out at so many models: about this many entries for each step of the round.
@@ -94,11 +95,11 @@ def retuned(
     success = min(acceptance / _GOOD_ACCEPTANCE, 1.0)
     # Where the state is soon forgotten, it pays to tally more of each one.
     count = round(mix.toggles * (1 + success))
-    toggles = toggles_from(np.where(paired, 0.02, found.pip), count, rng)
+    toggles = toggles_from(space, np.where(paired, 0.02, found.pip), count, rng)
     models = int(
         np.clip(_SWAP_ENTRIES_PER_STEP * steps / (len(space.owners) * (k + 1)), *_SWAP_MODELS)
     )
-    count = math.ceil(mix.swaps * unpaired * max(1 - success, _LEAST_SHARE))
+    count = math.ceil(mix.swaps * _thrift(space) * unpaired * max(1 - success, _LEAST_SHARE))
     swaps = swaps_from(space, found.xs[:: -(-len(found.xs) // models)], count, rng)
 
     one = proposals_from(len(paired), found.uncertain, found.means, found.covariances, 1)
@@ -133,7 +134,7 @@ def _with_births(
     return kernel.using(births_from(space, shortlist, prior.g or prior.rows, jumps, 20 * jumps))
 
 
-def toggles_from(pip: Floats, count: int, rng: np.random.Generator) -> Toggles:
+def toggles_from(space: ModelSpace, pip: Floats, count: int, rng: np.random.Generator) -> Toggles:
     """Share the visits in three equal parts: evenly, by standard deviation and by variance."""
     variances = pip * (1 - pip) + 1e-12
     shares = sum(part / part.mean() for part in (np.ones(len(pip)), variances**0.5, variances))
@@ -142,7 +143,13 @@ def toggles_from(pip: Floats, count: int, rng: np.random.Generator) -> Toggles:
     # Each term's visits are evenly spaced.
     visit = np.arange(len(terms)) - np.repeat(np.cumsum(times) - times, times)
     when = (visit + rng.random(len(pip))[terms]) / times[terms]
-    return Toggles(terms[np.argsort(when, kind="stable")], max(count, int((variances**0.5).sum())))
+    uncertainty = (variances**0.5).sum() * _thrift(space) ** 2
+    return Toggles(terms[np.argsort(when, kind="stable")], max(count, int(uncertainty)))
+
+
+def _thrift(space: ModelSpace) -> float:
+    """Large models get fewer updates in a step, or the default run would last for minutes."""
+    return min(_DEAR_FLIP / space.cost(np.zeros(1, np.int64)), 1.0)
 
 
 def pair_windows(found: Findings, most: int, rng: np.random.Generator) -> Windows:
