@@ -8,6 +8,8 @@ import pytest
 import blockmix as bm
 from blockmix._engine import runner
 from blockmix._targets.graph import sampling
+from blockmix._targets.graph.pilot import Pilot
+from blockmix._targets.graph.submodels import SubModels
 
 
 def lattice(side, couplings, rng, field=0.05):
@@ -91,3 +93,13 @@ def test_millions_of_steps_in_one_stretch_do_not_exhaust_the_stack(monkeypatch):
     model = bm.FactorGraph.ising([[0, 1], [1, 0]])
     result = bm.infer(model, method="gibbs", precision=3e-4, chains=1, seconds=600, rng=0)
     assert result.marginals[0] == pytest.approx([0.5, 0.5], abs=2e-3)
+
+
+def test_blocks_that_are_drawn_only_now_and_then_still_give_the_right_marginals(monkeypatch):
+    def every_fifth_step(self, best):
+        rarer = best.kernel.move(SubModels)._replace(period=5)
+        return best._replace(kernel=best.kernel.using(rarer))
+
+    monkeypatch.setattr(Pilot, "with_rarer_blocks", every_fifth_step)
+    model = lattice(6, lambda rng: rng.normal(0, 0.6), np.random.default_rng(0), field=0.5)
+    assert "sub-models" in kinds(check(model, method="averaged", largest_table=16))

@@ -56,6 +56,7 @@ class Pilot:
         self.bits = min(max(_FIRST_BITS, pair), self.most_bits)
         # The more starts, the smaller a piece of the support that all of them can miss.
         runs = int(np.clip(self.effort / (4000 * len(self.persistence)), *_RUNS))
+        runs = min(runs, 2 * _RUNS[0]) if self.positive else runs
         self.starts, self.doubts = scattered(
             runner, self.kernels, runs, self.bits, _ROUNDS_SHARE * self.budget
         )
@@ -64,6 +65,7 @@ class Pilot:
         best, chains = self.attempt(self.kernels.heat_bath), self.request.chains
         if self.request.method != "gibbs":
             best = self.with_submodels(self.with_clusters(self.with_flips(best)))
+            best = self.with_rarer_blocks(best)
             if best.stuck > _STUCK and not self._late():
                 best = self.with_tempering(best)
         survey, rungs = best.survey, len(best.kernel.betas)
@@ -139,6 +141,23 @@ class Pilot:
         if self._settled(best) or self._late():
             return best._replace(kernel=kernel)
         return self.attempt(kernel, times=2)
+
+    def with_rarer_blocks(self, best: Trial) -> Trial:
+        """Where flips do the mixing and blocks only clear traps, give each half of the work."""
+        blocks = best.kernel.move(SubModels)
+        dear = blocks.operations(self.target, 1)
+        cheap = best.kernel.operations(self.target) - dear
+        no_flips = len(best.kernel.move(Flips).starts) == 1
+        # Among zeros, a rare state may be in reach of blocks alone, which a trial need not show.
+        if no_flips or not self.positive:
+            return best
+        if dear < _DEAR_BLOCKS * cheap or self._settled(best) or self._late():
+            return best
+        rarer = blocks._replace(period=round(dear / cheap))
+        other = self.attempt(
+            best.kernel.using(rarer), times=max(2 * self._least(best.kernel) / self.effort, 2)
+        )
+        return _better(best, other)
 
     def with_tempering(self, best: Trial) -> Trial:
         """Put a kernel of middling cost on a ladder, and keep it unless it is clearly worse."""

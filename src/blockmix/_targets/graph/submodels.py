@@ -21,7 +21,7 @@ class SubModels(NamedTuple):
     """Draw within each of the first `regular` blocks, and within one of the others by turns.
 
     Block i has the rows from ``starts[i]`` of each array. On a ladder of temperatures all blocks
-    take turns, so that swaps come more often.
+    take turns, so that swaps come more often. All but one step in each `period` are skipped.
     """
 
     layouts: Buckets
@@ -32,13 +32,14 @@ class SubModels(NamedTuple):
     weights: Floats  # (rung, entry), and the next two, as in `Tables`.
     least: Floats
     log_tables: Floats
+    period: int = 1
 
     @property
     def kind(self) -> str:
         return "sub-models"
 
     def operations(self, target: Graph, rungs: int) -> float:
-        costs = self.costs @ [rungs, 1]
+        costs = self.costs @ [rungs, 1] / self.period
         return float(costs[: self.regular].sum() + sum(costs[self.regular :]) / max(self.spare, 1))
 
     def room(self, target: Graph) -> int:
@@ -71,10 +72,12 @@ class SubModels(NamedTuple):
         return self._replace(regular=regular, weights=weights, least=least, log_tables=scaled)
 
     def apply(self, target: Any, state: Any, turn: Turn) -> tuple[int, int]:
+        if turn.step % self.period:
+            return 0, 0
         starts, x, changed, spare = self.starts, state.x, 0, len(self.costs) - self.regular
         scratch, law = turn.scratch[: self.space], turn.scratch[self.space :]
         for place in range(self.regular + min(spare, 1)):
-            block = place if place < self.regular else place + turn.step % spare
+            block = place if place < self.regular else place + turn.step // self.period % spare
             tables = Tables(self.weights[turn.rung], self.least, self.log_tables, turn.beta)
             layout = Buckets(
                 self.layouts.buckets[starts[block, 0] : starts[block + 1, 0]],
