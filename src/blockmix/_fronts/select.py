@@ -65,7 +65,8 @@ def select_variables(
     precision : float, optional
         Stop sampling once every inclusion probability has a standard error below this.
     steps : int, optional
-        Kept steps of each chain, 250,000 by default. With `precision`, the most to take.
+        Kept steps of each chain, 250,000 by default. With `precision`, the most to take, which is
+        then ten million by default.
     chains : int
         Each starts from its own random model.
     names : sequence, optional
