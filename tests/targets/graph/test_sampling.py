@@ -103,3 +103,14 @@ def test_blocks_that_are_drawn_only_now_and_then_still_give_the_right_marginals(
     monkeypatch.setattr(Pilot, "with_rarer_blocks", every_fifth_step)
     model = lattice(6, lambda rng: rng.normal(0, 0.6), np.random.default_rng(0), field=0.5)
     assert "sub-models" in kinds(check(model, method="averaged", largest_table=16))
+
+
+@pytest.mark.parametrize("shifts", [(900, 0), (0, 900)])
+def test_exact_and_sampled_components_do_not_see_each_other_s_tables(shifts):
+    rng = np.random.default_rng(0)
+    pairs = itertools.combinations(range(6), 2)
+    factors = [(pair, shifts[0] + rng.normal(0, 0.1, (2, 2))) for pair in pairs]
+    factors.append(((6, 7), shifts[1] + np.array([[0, -np.inf], [0, 1]])))
+    model = bm.FactorGraph(dict.fromkeys(range(8), 2), factors, log=True)
+    with np.errstate(over="raise"):
+        assert kinds(check(model, largest_table=4)) == {"single sites"}

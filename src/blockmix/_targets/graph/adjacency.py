@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.jit import compiled
 from blockmix._targets.graph.factors import Factors, Indices
+from blockmix._targets.graph.propagation import table_sizes
 
 Flags = NDArray[np.bool_]
 
@@ -48,16 +49,23 @@ def breadth_first(graph: Adjacency, roots: Indices) -> tuple[Indices, Indices]:
 
 
 def restricted(factors: Factors, kept: Flags) -> Factors:
-    """The model on some whole components."""
+    """The model on some whole components, with no table of the others."""
     if kept.all():
         return factors
     wanted, sizes = kept[factors.scopes[factors.scope_starts[:-1]]], np.diff(factors.scope_starts)
+    starts, users, tables = np.unique(
+        factors.table_starts[wanted], return_index=True, return_inverse=True
+    )
+    lengths = table_sizes(factors)[wanted][users]
+    new_starts = np.cumsum(lengths) - lengths
+    entries = np.repeat(starts - new_starts, lengths)
+    entries += np.arange(len(entries))
     return Factors(
         factors.cardinalities[kept],
         np.append(0, np.cumsum(sizes[wanted])),
         (np.cumsum(kept) - 1)[factors.scopes[np.repeat(wanted, sizes)]],
-        factors.table_starts[wanted],
-        factors.log_tables,
+        new_starts[tables],
+        factors.log_tables[entries],
     )
 
 
