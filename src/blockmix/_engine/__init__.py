@@ -10,6 +10,7 @@ A state is an array `x` whose entry j is one of ``cardinalities[j]`` values.
   bridges a broken `support`, and turns to `tempering` if its runs still disagree.
 - `driver`: `sample` freezes the `Plan` that a target's tuner returns, runs the kept chains until
   the stopping rule is met, and gives `estimates` with the doubts that `verdict` raises.
+- `probes`: last checks, for a phase that no start led to and a support that tempering only hides.
 
 To add a target, write its `Target` and call `driver.sample` with a tuner made of the parts
 in `tuning`, as _targets/density/pilot.py does. Then list it, or a new move, in the contract

@@ -142,7 +142,8 @@ class _Chains:
             if checked or used:  # Before that, nothing says how long it will take.
                 advance(done - shown)
                 shown = done
-            pace = (clock.now() - began) / self.steps
+            # The clock stands still while any thread compiles.
+            pace = max(clock.now() - began, 1e-9) / self.steps
             left = min((rule.deadline - clock.now() - checking) / pace, most - self.steps)
             affordable = left / length / (2 if store.batches == store.capacity else 1)
             owed = store.batches < 4 or store.draws < rule.draws

@@ -1,8 +1,9 @@
 """The pilot for a black-box density, of which nothing is known but what its runs show."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import is_jitted
 
 from blockmix._engine.driver import Plan
 from blockmix._engine.flips import Flips, flips_of
@@ -21,6 +22,7 @@ from blockmix._engine.tuning import (
     with_blocks,
 )
 from blockmix._engine.windows import windows_of
+from blockmix._targets.density.sites import PythonSites
 from blockmix._targets.density.target import Bits
 
 # Many short runs from scattered states show the pilot modes that no single run could leave.
@@ -42,10 +44,13 @@ class Options(NamedTuple):
 
 def heat_bath(runner: Runner, exact: bool = False) -> Kernel:
     """Single sites, with empty places for windows and flip orbits."""
-    target = runner.target
+    target: Any = runner.target
     no_states = np.zeros((0, len(target.cardinalities)), np.uint8)
     windows = windows_of([], no_states, target.cardinalities, exact, runner.rng)
-    return Kernel((all_sites(target), windows, flips_of()))
+    sites = all_sites(target)
+    return Kernel(
+        (sites if is_jitted(target.function) else PythonSites(*sites), windows, flips_of())
+    )
 
 
 def plan(options: Options, runner: Runner) -> Plan:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from blockmix._engine.driver import MAX_CHAINS, Outcome, Rule, sample
 from blockmix._engine.flips import Flips
+from blockmix._engine.probes import probe
 from blockmix._engine.runner import Runner
 from blockmix._engine.support import pinned, pinned_doubt
 from blockmix._engine.verdict import DISAGREE, Doubt, disagreement
@@ -20,7 +21,7 @@ from blockmix._runtime.arrays import Floats, Seed
 from blockmix._runtime.checks import MAX_STEPS, generator, one_of, require_memory, whole_number
 from blockmix._runtime.errors import InputError, warn
 from blockmix._runtime.jit import thread_safe
-from blockmix._targets.density.pilot import RUNS, Options, plan
+from blockmix._targets.density.pilot import RUNS, Options, heat_bath, plan
 from blockmix._targets.density.result import BinarySample, rhat_of, sample_of
 from blockmix._targets.density.target import Bits, Density, LogDensity, evaluate
 
@@ -117,7 +118,8 @@ def _doubts(runner: Runner, outcome: Outcome, rhat: Floats) -> tuple[Doubt, ...]
             "cannot reach the rest: give each chain its own start, and name windows."
         )
         return (stuck,)
-    return pinned_doubt(pinned(runner, draws)) + doubts
+    doubts = pinned_doubt(pinned(runner, draws)) + doubts
+    return doubts or probe(runner, outcome, heat_bath(runner))
 
 
 def _check_callable(log_density: LogDensity, executor: Executor | None) -> None:

@@ -22,7 +22,7 @@ Bits: TypeAlias = NDArray[np.uint8]
 LogDensity: TypeAlias = Callable[[Bits], float]
 
 _SIGNATURE = numba.float64(numba.uint8[::1])
-_CURRENT, _LATEST = 0, 1
+CURRENT, _LATEST = 0, 1
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -56,31 +56,31 @@ class Density(NamedTuple):
 
     def audit(self, state: State) -> None:
         value = evaluate(self.function, state.x)
-        if not math.isclose(state.log_weights[_CURRENT], value, rel_tol=1e-5, abs_tol=1e-5):
+        if not math.isclose(state.log_weights[CURRENT], value, rel_tol=1e-5, abs_tol=1e-5):
             raise InputError(
                 "log_density gave two different values for one state. It must be a fixed "
                 "function of its argument, and must not change that argument."
             )
 
     def load(self, state: State) -> None:
-        state.log_weights[_CURRENT] = _value(self.function, state.x)
+        state.log_weights[CURRENT] = _value(self.function, state.x)
 
     def log_weight(self, state: State) -> float:
-        return float(state.log_weights[_CURRENT])
+        return float(state.log_weights[CURRENT])
 
     def change(self, state: State, variables: Ints, values: Ints) -> float:
         _flip(state.x, variables)
         state.log_weights[_LATEST] = _value(self.function, state.x)
         _flip(state.x, variables)
-        return float(state.log_weights[_LATEST] - state.log_weights[_CURRENT])
+        return float(state.log_weights[_LATEST] - state.log_weights[CURRENT])
 
     def commit(self, state: State, variables: Ints, values: Ints, gain: float) -> None:
         _flip(state.x, variables)
-        current, latest = state.log_weights[_CURRENT], state.log_weights[_LATEST]
+        current, latest = state.log_weights[CURRENT], state.log_weights[_LATEST]
         if abs(gain) > 1e6:  # The sum would lose digits.
-            state.log_weights[_CURRENT] = _value(self.function, state.x)
+            state.log_weights[CURRENT] = _value(self.function, state.x)
         else:
-            state.log_weights[_CURRENT] = latest if latest - current == gain else current + gain
+            state.log_weights[CURRENT] = latest if latest - current == gain else current + gain
 
 
 def evaluate(log_density: LogDensity, x: Bits) -> float:

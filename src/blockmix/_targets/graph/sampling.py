@@ -3,6 +3,7 @@
 import numpy as np
 
 from blockmix._engine.driver import Plan, Rule, sample
+from blockmix._engine.probes import probe
 from blockmix._engine.runner import Runner
 from blockmix._engine.tally import slot_meanings
 from blockmix._engine.verdict import Doubt
@@ -14,9 +15,10 @@ from blockmix._targets.graph.kernels import Kernels
 from blockmix._targets.graph.pilot import Pilot
 from blockmix._targets.graph.solution import Request, Solution
 from blockmix._targets.graph.submodels import SubModels
-from blockmix._targets.graph.target import graph_of
+from blockmix._targets.graph.target import Values, graph_of
 
 _MOST_STATES = 100_000  # For the full pilot.
+_MOST_ALIGNED = 64
 _PINNED = (
     "Zeros in the tables kept single sites from ever offering some states of {variables}, which "
     "may still have mass. Use method='auto', with a larger largest_table or more seconds."
@@ -56,6 +58,9 @@ def sample_marginals(factors: Factors, request: Request) -> Solution:
     unseen = np.flatnonzero(np.minimum.reduceat(marginals, starts) == 0)
     if len(unseen) and not len(blocks.costs) and np.isneginf(factors.log_tables).any():
         doubts += (Doubt(_PINNED, tuple(unseen.tolist())),)
+    if not doubts:
+        runner = Runner(target, request.rng, deadline=deadline)
+        doubts = probe(runner, outcome, Kernels(target, graph, runner).heat_bath, _aligned(runner))
     draws = outcome.record.draws
     spaced = (np.arange(1, request.draws + 1) * draws.shape[1]) // max(request.draws, 1) - 1
     return Solution(
@@ -69,3 +74,13 @@ def sample_marginals(factors: Factors, request: Request) -> Solution:
         moves=outcome.moves,
         doubts=doubts,
     )
+
+
+def _aligned(runner: Runner) -> Values:
+    """The two heaviest states with mass in which all variables agree as far as they can."""
+    highest = runner.target.cardinalities - 1
+    xs = np.minimum.outer(np.arange(min(highest.max() + 1, _MOST_ALIGNED)), highest, dtype=np.int16)
+    weights = runner.log_weights(xs)
+    heaviest = np.argsort(-weights, kind="stable")[:2]
+    aligned: Values = xs[heaviest[np.isfinite(weights[heaviest])]]
+    return aligned
