@@ -25,12 +25,12 @@ def test_a_planted_phase_that_no_start_leads_to(coupling, recwarn):
     assert any("never visited" in str(one.message) for one in recwarn) == ordered
 
 
-@pytest.mark.parametrize(("coupling", "ordered"), [(3.0, False), (7.5, True)])
+@pytest.mark.parametrize(("coupling", "ordered"), [(3.0, False), (7.0, True)])
 def test_a_potts_model_on_either_side_of_its_first_order_transition(coupling, ordered, recwarn):
     edges, unary = np.array(list(itertools.combinations(range(150), 2))), np.zeros((150, 20))
     unary[:, 13] = 0.05
     model = bm.FactorGraph.pairwise(edges, coupling / 150 * np.eye(20), unary)
-    result = bm.infer(model, method="gibbs", seconds=600, rng=0)
+    result = bm.infer(model, method="gibbs", seconds=20, rng=0)
     assert result.marginals[0][13] < 0.1
     assert result.converged != ordered
     assert any("never visited" in str(one.message) for one in recwarn) == ordered

@@ -114,3 +114,11 @@ def test_exact_and_sampled_components_do_not_see_each_other_s_tables(shifts):
     model = bm.FactorGraph(dict.fromkeys(range(8), 2), factors, log=True)
     with np.errstate(over="raise"):
         assert kinds(check(model, largest_table=4)) == {"single sites"}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_chain_after_a_brief_pilot_does_not_hide_the_other_mode(monkeypatch, seed):
+    monkeypatch.setattr(sampling, "_MOST_STATES", 10)
+    model = bm.FactorGraph.ising(0.5 * (1 - np.eye(14)), 0.02)
+    with pytest.warns(bm.InputWarning, match="never visited"):
+        assert not bm.infer(model, method="gibbs", chains=1, seconds=600, rng=seed).converged

@@ -19,6 +19,7 @@ from blockmix._targets.graph.target import Values, graph_of
 
 _MOST_STATES = 100_000  # For the full pilot.
 _MOST_ALIGNED = 64
+_ENOUGH_CHAINS = 4
 _PINNED = (
     "Zeros in the tables kept single sites from ever offering some states of {variables}, which "
     "may still have mass. Use method='auto', with a larger largest_table or more seconds."
@@ -58,7 +59,8 @@ def sample_marginals(factors: Factors, request: Request) -> Solution:
     unseen = np.flatnonzero(np.minimum.reduceat(marginals, starts) == 0)
     if len(unseen) and not len(blocks.costs) and np.isneginf(factors.log_tables).any():
         doubts += (Doubt(_PINNED, tuple(unseen.tolist())),)
-    if not doubts:
+    # On a huge model the probes cost as much as the run, so they only make up for few chains.
+    if not doubts and (cardinalities.sum() <= _MOST_STATES or request.chains < _ENOUGH_CHAINS):
         runner = Runner(target, request.rng, deadline=deadline)
         doubts = probe(runner, outcome, Kernels(target, graph, runner).heat_bath, _aligned(runner))
     draws = outcome.record.draws
