@@ -1,5 +1,10 @@
 import errno
+import os
 import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 from numba.core import caching
@@ -73,3 +78,29 @@ def test_a_full_disk_costs_a_compilation_and_never_revives_old_code(
         assert [run(module), run(module)] == [(101, False), (101, False)]
     assert capsys.readouterr().err.count("No space left on device") == 1
     assert [run(module), run(module)] == [(101, False), (101, True)]
+
+
+CALLER = """
+from blockmix._runtime.jit import compiled
+from blockmix.elsewhere.callee import shifted
+
+@compiled
+def doubled(x):
+    return 2 * shifted(x)
+"""
+
+
+def test_a_change_to_a_callee_in_another_file_is_noticed(tmp_path):
+    package = tmp_path / "blockmix"
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(cache.__file__).parents[1], package, ignore=ignored)
+    (package / "caller.py").write_text(CALLER)
+    (package / "elsewhere").mkdir()
+    script = "from blockmix.caller import doubled as f; print(f(1), len(f.stats.cache_hits))"
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    seen = []
+    for shift in (1, 1, 100):
+        (package / "elsewhere" / "callee.py").write_text(SOURCE.format(shift))
+        command = [sys.executable, "-c", script]
+        seen.append(subprocess.check_output(command, env=environment, text=True).strip())
+    assert seen == ["4 0", "4 1", "202 0"]

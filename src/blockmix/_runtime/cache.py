@@ -3,7 +3,9 @@
 import functools
 import hashlib
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from importlib import resources
+from importlib.resources.abc import Traversable
 from typing import Any
 
 import numba
@@ -17,7 +19,8 @@ class CheckedCache(caching.FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp()
+        # Numba looks only at the function's own file, but its callees are compiled into it.
+        stamp = (self._impl.locator.get_source_stamp(), _package_digest())
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -60,6 +63,20 @@ class _CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
     def _checksum(self, entry: bytes) -> bytes:
         origin = repr((numba.__version__, self._source_stamp))
         return hashlib.sha256(origin.encode() + entry).digest()
+
+
+@functools.cache
+def _package_digest() -> bytes:
+    return hashlib.sha256(b"\0".join(_sources(resources.files("blockmix")))).digest()
+
+
+def _sources(folder: Traversable) -> Iterator[bytes]:
+    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
+        if entry.name.endswith(".py") and entry.is_file():
+            yield entry.name.encode(errors="replace")
+            yield entry.read_bytes()
+        elif entry.name != "__pycache__" and entry.is_dir():
+            yield from _sources(entry)
 
 
 @functools.cache
