@@ -69,7 +69,7 @@ def sampled(
         f"The records of {chains:,} chains",
         "Use fewer chains.",
     )
-    rule = Rule(-(-most // stride), precision, draws=draws // 2 if precision else draws)
+    rule = Rule(-(-most // stride), precision, draws=draws // 2 if precision else draws, unseen=1.0)
     outcome = sample(space, tuner, rule, rng, executor)
     if method != "averaged":
         doubts = _unreached(Runner(space, rng), space, response, outcome)
