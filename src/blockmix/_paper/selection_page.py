@@ -26,8 +26,8 @@ def rows(results: Record) -> list[Row]:
     """In the order of the paper. None is exact, since the paper's data cannot be had."""
     count = len(results["P"])
     data = (
-        f"The paper gives no seed for its data, so ours are {count} other data sets from the same "
-        "recipe. By chance alone, a figure of one more falls outside their range up to 2 times "
+        f"The paper gives no seed for its data, so ours are {count} other data sets made the "
+        "same way. By chance alone, a figure of one more falls outside their range up to 2 times "
         f"in {count + 1}."
     )
     patterns = [
