@@ -115,7 +115,7 @@ def test_a_large_chain_gives_a_small_page_that_admits_its_estimates(tmp_path, co
 
 def test_a_failure_leaves_the_old_page(tmp_path, comparison, monkeypatch):
     (tmp_path / "page.html").write_text("old")
-    monkeypatch.setattr(page, "svg", lambda figure: 1 / 0)
+    monkeypatch.setattr(page, "captioned", lambda draw, caption: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         written(tmp_path, comparison)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

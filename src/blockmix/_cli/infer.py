@@ -42,7 +42,9 @@ _FLAGS = {
 @click.option(
     "--precision", type=float, metavar="E", help="Stop at this standard error [default: 0.005]."
 )
-@click.option("--seconds", type=float, metavar="T", help="Stop then, compiling aside [default: 60].")
+@click.option(
+    "--seconds", type=float, metavar="T", help="Stop then, compiling aside [default: 60]."
+)
 @click.option(
     "--largest-table",
     type=int,

@@ -29,7 +29,12 @@ def scattered(runner: Runner, starts: Positions, count: int) -> Positions:
     d, rng = starts.shape[1], runner.rng
     rates = np.full((count, 1), 0.5)
     rates[count // 2 :, 0] = np.linspace(0, 1, count - count // 2)
-    xs = (rng.random((count, d)) < rates).astype(starts.dtype)
+    uniforms = rng.random((count, d))
+    xs = (uniforms < rates).astype(starts.dtype)
+    try:
+        runner.log_weights(xs[count // 2 :])
+    except Exception:  # A density need not be defined at extremes that no chain would come near.
+        xs = (uniforms < 0.5).astype(starts.dtype)
     empty = np.flatnonzero(runner.log_weights(xs) == -math.inf)
     xs[empty] = starts[empty % len(starts)]
     for _ in range(_AT_ONCE if len(empty) else 0):

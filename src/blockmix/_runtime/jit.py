@@ -4,13 +4,14 @@ A function that Python calls must not return a tuple of arrays: Numba turns a Ct
 while it builds one into a SystemError. Pass the output arrays in.
 """
 
+import functools
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import is_jitted, register_jitable
+from numba.extending import is_jitted, overload, register_jitable
 
 from blockmix._runtime import progress
 from blockmix._runtime.cache import CheckedCache
@@ -18,6 +19,7 @@ from blockmix._runtime.threading_layer import has_parallel_loops, layer_is_threa
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _REORDERING = {"reassoc", "contract", "nsz"}
+_INNER = {"fastmath": _REORDERING, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
@@ -47,8 +49,24 @@ def hot(function: _Function) -> _Function:
 
 def subroutine(function: _Function) -> _Function:
     """As `hot`, if only compiled code calls it. With no way in from Python, it compiles sooner."""
-    options = {"fastmath": _REORDERING, "_nrt": False, "error_model": "numpy"}
-    return cast(_Function, register_jitable(**options, no_cfunc_wrapper=True)(function))
+    return cast(_Function, register_jitable(**_INNER)(function))
+
+
+def fused(function: _Function) -> _Function:
+    """As `subroutine`, but merged into its callers. Python may call it, and then compiles it.
+
+    Use it where a compiled caller needs reordered sums. A separate callee exists in two versions,
+    its own and its caller's, which round differently; and which is linked depends on the cache.
+    """
+    for_python = functools.cache(lambda: hot(function))
+
+    @functools.wraps(function)
+    def either(*arguments: Any) -> Any:
+        return for_python()(*arguments)
+
+    options = _INNER | {"forceinline": True}
+    overload(either, jit_options=options, strict=False)(lambda *arguments: function)
+    return cast(_Function, either)
 
 
 def inlined(function: _Function) -> _Function:

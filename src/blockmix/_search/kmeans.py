@@ -7,7 +7,7 @@ one coordinate per row, and under a band they must be listed by falling mass.
 import numpy as np
 
 from blockmix._runtime.arrays import Floats, Ints
-from blockmix._runtime.jit import compiled, vectorized
+from blockmix._runtime.jit import compiled, fused
 from blockmix._runtime.parallel import checkpoint
 from blockmix._runtime.random import next_uniform
 from blockmix._search.assignment import assign
@@ -50,7 +50,7 @@ def banded_kmeans(
     return best
 
 
-@vectorized
+@fused
 def _distances(points: Floats, centre: Floats, squares: Floats) -> None:
     for x in range(len(squares)):
         squares[x] = 0.0

@@ -10,7 +10,7 @@ import numpy as np
 
 from blockmix._partition.operator import Indices
 from blockmix._runtime.arrays import Floats, Ints
-from blockmix._runtime.jit import hot, inlined
+from blockmix._runtime.jit import fused, hot, inlined
 from blockmix._runtime.random import next_uniform
 from blockmix._search.moves import SHRINKAGE, band_violation
 from blockmix._search.smoothing import barrier_ratio, power_mean, update_inverses
@@ -90,7 +90,7 @@ def _partner(uniform: float, place: int, count: int) -> int:
     return min(max(place - span // 2, 0), count - span) + int(2 * uniform % 1 * span)
 
 
-@hot
+@fused
 def _find_shift(
     graph: Graph, labels: Ints, x: Any, y: Any, other: Any, shift: Floats, touched: Ints
 ) -> int:

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from blockmix._runtime.arrays import Floats, Ints
-from blockmix._runtime.jit import hot, inlined
+from blockmix._runtime.jit import fused, inlined
 
 _UNDERFLOW = 1e-100
 
 
-@hot
+@fused
 def power_mean(
     flows: Floats, masses: Floats, ceiling: float, doublings: int, work: Floats
 ) -> float:
@@ -74,7 +74,7 @@ def _pivots(
     return inverse[a, a] + inverse[b, b] - 2 * inverse[a, b], cross, square
 
 
-@hot
+@fused
 def barrier_ratio(
     inverses: Floats, shift: Floats, touched: Ints, lift: float, work: Floats
 ) -> float:
@@ -86,7 +86,7 @@ def barrier_ratio(
     return ratio
 
 
-@hot
+@fused
 def update_inverses(
     inverses: Floats, shift: Floats, touched: Ints, lift: Any, work: Floats
 ) -> None:

@@ -199,3 +199,9 @@ for executor in (None, ThreadPoolExecutor(2)):
     environment = os.environ | {"NUMBA_THREADING_LAYER": "workqueue", "NUMBA_NUM_THREADS": "1"}
     done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
     assert list(map(float, done.stdout.split())) == pytest.approx([1 / (1 + np.exp(-0.5))] * 2)
+
+
+@pytest.mark.parametrize("wrap", [lambda f: f, numba.njit])
+def test_a_density_may_be_undefined_where_no_chain_goes(wrap):
+    sample = bm.sample_binary(wrap(lambda x: 1 / int(x.sum())), 80, steps=60, rng=0)
+    np.testing.assert_allclose(sample.mean, 0.5, atol=0.01)

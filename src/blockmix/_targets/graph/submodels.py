@@ -10,7 +10,7 @@ import numpy as np
 from blockmix._engine.protocols import Turn
 from blockmix._engine.tally import BLOCK, credit
 from blockmix._runtime.arrays import Floats
-from blockmix._runtime.jit import hot
+from blockmix._runtime.jit import fused
 from blockmix._targets.graph.buckets import STATES, VARIABLE, Buckets
 from blockmix._targets.graph.elimination import Tables, ascend, descend, draw, scale_tables
 from blockmix._targets.graph.factors import Indices
@@ -100,7 +100,7 @@ class SubModels(NamedTuple):
         return self.regular + min(spare, 1), changed
 
 
-@hot
+@fused
 def _tally(layout: Buckets, scratch: Floats, law: Floats, tally: Any) -> None:
     for b in range(len(layout.buckets) - 1, -1, -1):
         descend(layout, scratch, b, law)

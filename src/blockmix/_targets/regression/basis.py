@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from blockmix._runtime.arrays import Floats
-from blockmix._runtime.jit import hot
-from blockmix._targets.regression.compiling import fused, reader, signed
+from blockmix._runtime.jit import fused, hot
+from blockmix._targets.regression.compiling import reader, signed
 from blockmix._targets.regression.lanes import (
     LANES,
     dot,

@@ -7,42 +7,22 @@ the time to compile. So the moves `call` the large functions by address, passing
 
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, sigutils
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic
 
 from blockmix._runtime.arrays import Ints
 from blockmix._runtime.jit import hot
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 _PINNED_WORDS = 512
-_OPTIONS = {
-    "_nrt": False,
-    "error_model": "numpy",
-    "fastmath": {"reassoc", "contract", "nsz"},
-    "forceinline": True,
-    "no_cfunc_wrapper": True,
-}
 # Casts for compiled code, where an unsigned index needs no check for a minus sign.
 signed = cast(Callable[[Any], int], np.int64)
 unsigned = cast(Callable[[Any], int], np.uint32)
-
-
-def fused(function: _Function) -> _Function:
-    """As `subroutine`, but merged into its callers. Python may call it, and then compiles it."""
-    for_python = functools.cache(lambda: hot(function))
-
-    @functools.wraps(function)
-    def either(*arguments: Any) -> Any:
-        return for_python()(*arguments)
-
-    overload(either, jit_options=_OPTIONS, strict=False)(lambda *arguments: function)
-    return cast(_Function, either)
 
 
 @functools.cache

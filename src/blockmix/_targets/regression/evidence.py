@@ -22,8 +22,7 @@ from numpy.typing import ArrayLike
 
 from blockmix._engine.dispatch import either_way
 from blockmix._runtime.arrays import Floats
-from blockmix._runtime.jit import hot, subroutine
-from blockmix._targets.regression.compiling import fused
+from blockmix._runtime.jit import fused, hot, subroutine
 
 PRIORS_ON_G = ("zellner-siow", "hyper-g/n", "empirical")
 _ZELLNER_SIOW, _HYPER_G, _EMPIRICAL, _FIXED = range(4)

@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from blockmix._runtime.arrays import Floats
-from blockmix._targets.regression.compiling import fused
+from blockmix._runtime.jit import fused
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blockmix._runtime.arrays import Floats
-from blockmix._runtime.jit import hot, subroutine
+from blockmix._runtime.jit import fused, hot, subroutine
 from blockmix._targets.regression.basis import (
     FREE,
     INFLATION,
@@ -26,7 +26,7 @@ from blockmix._targets.regression.basis import (
     project,
     remove,
 )
-from blockmix._targets.regression.compiling import fused, reader, signed, unsigned
+from blockmix._targets.regression.compiling import reader, signed, unsigned
 from blockmix._targets.regression.evidence import evidence_and_shrinkage, new_table
 from blockmix._targets.regression.lanes import LANES, dot, load, padded, repeat, short_loops, store
 from blockmix._targets.regression.reduced import EXAMPLE, Indices, Reduced, product

@@ -15,7 +15,7 @@ from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.blas import one_blas_thread
 from blockmix._runtime.checks import require_memory
 from blockmix._runtime.errors import InputError
-from blockmix._targets.regression.compiling import fused
+from blockmix._runtime.jit import fused
 from blockmix._targets.regression.evidence import GPrior, g_prior
 from blockmix._targets.regression.interface import Regression
 from blockmix._targets.regression.lanes import dot, padded, short_loops

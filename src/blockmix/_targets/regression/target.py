@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.jit import fused
 from blockmix._targets.regression import model
-from blockmix._targets.regression.compiling import address_of, call, fused, pinned, signed
+from blockmix._targets.regression.compiling import address_of, call, pinned, signed
 from blockmix._targets.regression.lanes import short_loops
 from blockmix._targets.regression.model import LOG_WEIGHT
 from blockmix._targets.regression.reduced import Indices, Reduced, owners
