@@ -64,7 +64,8 @@ def test_a_sampler_gives_the_exact_intervals():
     fit = bm.select_variables(X, Y, sampler="averaged", steps=50_000, rng=0)
     np.testing.assert_allclose(fit.sd, exact.sd, rtol=0.02)
     np.testing.assert_allclose(fit.interval() / exact.sd, exact.interval() / exact.sd, atol=0.08)
-    np.testing.assert_allclose(fit.predict_interval(NEW), exact.predict_interval(NEW), atol=0.08)
+    sampled, listed = (np.array(one.predict_interval(NEW)) for one in (fit, exact))
+    assert (np.abs(sampled - listed) < 0.015 * (listed[1] - listed[0])).all()
 
 
 def test_a_predictor_that_no_recorded_model_holds_still_has_a_deviation():

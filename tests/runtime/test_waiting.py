@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -19,6 +20,15 @@ def on_own_threads(block):
         workers.map(block, range(2))
 
 
+@pytest.fixture
+def _ctrl_c_heeded():
+    """A shell's background job starts with the signal ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("_ctrl_c_heeded")
 @pytest.mark.parametrize(
     ("wait", "presses"),
     [

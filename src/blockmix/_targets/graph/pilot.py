@@ -19,7 +19,7 @@ from blockmix._engine.tuning import DRAWS, most_different, with_blocks
 from blockmix._runtime import clock
 from blockmix._runtime.arrays import Floats
 from blockmix._targets.graph.clusters import clusters_of
-from blockmix._targets.graph.kernels import Kernels
+from blockmix._targets.graph.kernels import BLOCKS, Kernels
 from blockmix._targets.graph.solution import OPERATIONS_PER_SECOND, Request
 from blockmix._targets.graph.starts import scattered
 from blockmix._targets.graph.submodels import SubModels
@@ -34,7 +34,8 @@ _ROUNDS_SHARE, _TRIAL_SHARE, _LADDER_SHARE = 0.14, 0.012, 0.03
 _STUCK, _HOPELESS = 0.12, 0.36
 _MOST_ROUNDS, _PATIENCE = 24, 8
 _UNSEEN = 0.05
-_DEAR_BLOCKS = 16  # Blocks that cost this many sweeps are left off the ladder.
+# Blocks that cost so many times the other moves are tried less often, or left off a ladder.
+_DEAR_BLOCKS, _DEAR_RUNGS = 16, 64
 _MUCH = 0.3  # Blocks that hold this share of the variables are little better than single sites.
 _DEAR_TRIAL = 50  # Times the present effort.
 _DEAREST = 0.08  # No trial that blocks can do without may take more of the budget.
@@ -149,7 +150,7 @@ class Pilot:
         cheap = best.kernel.operations(self.target) - dear
         no_flips = len(best.kernel.move(Flips).starts) == 1
         # Among zeros, a rare state may be in reach of blocks alone, which a trial need not show.
-        if no_flips or not self.positive:
+        if no_flips or not self.positive or best.stuck > _STUCK:
             return best
         if dear < _DEAR_BLOCKS * cheap or self._settled(best) or self._late():
             return best
@@ -161,9 +162,9 @@ class Pilot:
 
     def with_tempering(self, best: Trial) -> Trial:
         """Put a kernel of middling cost on a ladder, and keep it unless it is clearly worse."""
-        kernel = self.kernels.with_submodels(self.bits, self.persistence)
+        kernel = self.kernels.with_submodels(self.bits, self.persistence, 2 * BLOCKS)
         sites = self.kernels.heat_bath
-        dear = self._cost(kernel) > _DEAR_BLOCKS * self._cost(sites)
+        dear = self._cost(kernel) > _DEAR_RUNGS * self._cost(sites)
         if self.positive and (dear or self._holds_much(kernel)):
             kernel = sites
         sets = best.kernel.move(Flips).sets()
@@ -197,7 +198,8 @@ class Pilot:
             return bool(tried) and self._late()
         spent = self.runner.spent / self.budget
         over = spent > 2 * _ROUNDS_SHARE or len(tried) == _MOST_ROUNDS or self._late()
-        over |= len(tried) > 2 and (spent > _ROUNDS_SHARE or self._hopeless(best))
+        over |= len(tried) > 2 and spent > _ROUNDS_SHARE
+        over |= len(tried) > 5 and self._hopeless(best)
         stale = len(tried) > _PATIENCE and all(one is not best for one in tried[-_PATIENCE:])
         futile = bool(tried) and not _has_blocks(best) and self._holds_much(tried[-1].kernel)
         return over or stale or (futile and self.positive) or self._settled(best)
