@@ -86,7 +86,9 @@ def main():
     warnings.simplefilter("ignore", bm.InputWarning)
     header("Model", "Belief propagation", *given.only, "Worst seed", "Converged", "... and wrong")
     options = {"seconds": given.seconds, "precision": given.precision}
-    run(graph_models.load("Grids_11", given.data), Pilot, precision=0.1)  # Compile.
+    small = graph_models.load("Grids_11", given.data)  # To compile both contenders.
+    run(small, Pilot, precision=0.1)
+    belief_propagation.marginals(small.simplified.factors, 0.1)
     with threadpool_limits(1), mock.patch.object(clock, "now", time.process_time):
         for name in given.models:
             model = graph_models.load(name, given.data)

@@ -7,7 +7,9 @@ import pytest
 
 import blockmix as bm
 from blockmix._engine import runner
+from blockmix._runtime import clock
 from blockmix._targets.graph import sampling
+from blockmix._targets.graph.kernels import Kernels
 from blockmix._targets.graph.pilot import Pilot
 from blockmix._targets.graph.submodels import SubModels
 
@@ -122,3 +124,11 @@ def test_one_chain_after_a_brief_pilot_does_not_hide_the_other_mode(monkeypatch,
     model = bm.FactorGraph.ising(0.5 * (1 - np.eye(14)), 0.02)
     with pytest.warns(bm.InputWarning, match="never visited"):
         assert not bm.infer(model, method="gibbs", chains=1, seconds=600, rng=seed).converged
+
+
+def test_a_critical_ferromagnet_gets_clusters_and_spends_nothing_on_blocks(monkeypatch):
+    monkeypatch.setattr(clock, "now", lambda: 0.0)  # Plan for three seconds, however long it takes.
+    monkeypatch.setattr(Kernels, "with_submodels", lambda *arguments: pytest.fail("planned blocks"))
+    model = lattice(40, lambda rng: 0.44, np.random.default_rng(0), field=0.02)
+    result = bm.infer(model, precision=0.02, seconds=3, largest_table=256, rng=0)
+    assert "clusters" in kinds(result)

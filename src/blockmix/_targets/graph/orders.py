@@ -79,7 +79,7 @@ def _promising(graph: Adjacency, outward: Indices, components: Indices, cap: flo
     """Whether each component may fit. A large one does not if a piece of it is hopeless."""
     sizes = np.bincount(components)
     promising = np.ones(len(sizes), bool)
-    for component in np.flatnonzero(sizes > 4 * _PIECE):
+    for component in np.flatnonzero(sizes > 2 * _PIECE):
         piece = np.zeros(len(components), bool)
         piece[outward[sizes[:component].sum() :][:_PIECE]] = True
         promising[component] = any(

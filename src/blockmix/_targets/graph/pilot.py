@@ -18,7 +18,7 @@ from blockmix._engine.trials import Trial, trial
 from blockmix._engine.tuning import DRAWS, most_different, with_blocks
 from blockmix._runtime import clock
 from blockmix._runtime.arrays import Floats
-from blockmix._targets.graph.clusters import clusters_of
+from blockmix._targets.graph.clusters import Clusters, clusters_of
 from blockmix._targets.graph.kernels import BLOCKS, Kernels
 from blockmix._targets.graph.solution import OPERATIONS_PER_SECOND, Request
 from blockmix._targets.graph.starts import scattered
@@ -39,6 +39,7 @@ _DEAR_BLOCKS, _DEAR_RUNGS = 16, 64
 _MUCH = 0.3  # Blocks that hold this share of the variables are little better than single sites.
 _DEAR_TRIAL = 50  # Times the present effort.
 _DEAREST = 0.08  # No trial that blocks can do without may take more of the budget.
+_OPERATIONS_PER_BUCKET = 100
 _FEWEST_STEPS = 128
 
 
@@ -113,6 +114,13 @@ class Pilot:
     def with_submodels(self, best: Trial) -> Trial:
         # Among zeros, single sites may not even see what they miss.
         needed = self.request.method == "averaged" or not self.positive
+        # Even the smallest tables cost this much to try, and to plan them is dear too.
+        floor = (
+            _OPERATIONS_PER_BUCKET * len(self.persistence) * BLOCKS * len(self.starts) * 2 * DRAWS
+        )
+        clustered = len(best.kernel.move(Clusters).edges) and best.stuck < _STUCK
+        if not needed and floor > _DEAREST * self.budget / (8 if clustered else 1):
+            return best
         tried: list[tuple[Trial, float]] = []
         while not self._enough(best, [one for one, _ in tried], needed):
             bits = min(tried, key=lambda pair: pair[0].error)[1] if tried else self.bits
