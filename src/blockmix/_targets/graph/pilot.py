@@ -109,17 +109,17 @@ class Pilot:
         clusters = None if self._settled(best) else clusters_of(self.target)
         if not clusters or self._least(best.kernel.using(clusters)) > _DEAREST * self.budget:
             return best
-        return _better(best, self.attempt(best.kernel.using(clusters)))
+        found = self.attempt(best.kernel.using(clusters))
+        if found.error < best.error / 3 and found.stuck > _STUCK / 2:
+            # It may only have been slow to leave the scattered starts.
+            return self.attempt(found.kernel, found.survey.walkers)
+        return _better(best, found)
 
     def with_submodels(self, best: Trial) -> Trial:
         # Among zeros, single sites may not even see what they miss.
         needed = self.request.method == "averaged" or not self.positive
-        # Even the smallest tables cost this much to try, and to plan them is dear too.
-        floor = (
-            _OPERATIONS_PER_BUCKET * len(self.persistence) * BLOCKS * len(self.starts) * 2 * DRAWS
-        )
         clustered = len(best.kernel.move(Clusters).edges) and best.stuck < _STUCK
-        if not needed and floor > _DEAREST * self.budget / (8 if clustered else 1):
+        if not needed and not self._can_try_blocks(8 if clustered else 1):
             return best
         tried: list[tuple[Trial, float]] = []
         while not self._enough(best, [one for one, _ in tried], needed):
@@ -170,8 +170,9 @@ class Pilot:
 
     def with_tempering(self, best: Trial) -> Trial:
         """Put a kernel of middling cost on a ladder, and keep it unless it is clearly worse."""
-        kernel = self.kernels.with_submodels(self.bits, self.persistence, 2 * BLOCKS)
-        sites = self.kernels.heat_bath
+        kernel = sites = self.kernels.heat_bath
+        if self._can_try_blocks() or not self.positive:
+            kernel = self.kernels.with_submodels(self.bits, self.persistence, 2 * BLOCKS)
         dear = self._cost(kernel) > _DEAR_RUNGS * self._cost(sites)
         if self.positive and (dear or self._holds_much(kernel)):
             kernel = sites
@@ -214,6 +215,11 @@ class Pilot:
 
     def _holds_much(self, kernel: Kernel) -> bool:
         return bool(kernel.move(SubModels).held(self.target).mean() > _MUCH)
+
+    def _can_try_blocks(self, times: int = 1) -> bool:
+        """Whether even the smallest tables are within reach. To plan them is dear too."""
+        buckets = len(self.persistence) * BLOCKS * len(self.starts) * 2 * DRAWS
+        return times * buckets * _OPERATIONS_PER_BUCKET <= _DEAREST * self.budget
 
     def _least(self, kernel: Kernel) -> float:
         """The cost of the shortest trial."""
