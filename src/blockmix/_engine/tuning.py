@@ -12,6 +12,7 @@ from blockmix._engine.modes import SLOW, Modes, memory, slow_modes
 from blockmix._engine.runner import Runner, rows
 from blockmix._engine.window_blocks import MEMBERS
 from blockmix._engine.windows import Windows, windows_of
+from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.blas import one_blas_thread
 
 DRAWS = 8
@@ -98,9 +99,15 @@ def most_different(found: Survey, count: int) -> Walkers:
     """So many of the runs, each as far as can be from those before it; again if they run out."""
     centres, weights = found.modes.centres, found.record.log_weights
     places = np.column_stack([centres, weights.mean(axis=1) / (weights.std() + 1)])
-    order, distances = [int(weights.mean(axis=1).argmax())], np.full(len(places), np.inf)
+    first = int(weights.mean(axis=1).argmax())
+    return rows(found.walkers, farthest_first(places, first, count))
+
+
+def farthest_first(places: Floats, first: int, count: int) -> Ints:
+    """So many rows from `first` on, each as far as can be from those before; again if need be."""
+    order, distances = [first], np.full(len(places), np.inf)
     while len(order) < min(count, len(places)):
         distances = np.minimum(distances, ((places - places[order[-1]]) ** 2).sum(axis=1))
         distances[order[-1]] = -1
         order.append(int(distances.argmax()))
-    return rows(found.walkers, np.resize(order, count))
+    return np.resize(order, count)

@@ -7,10 +7,9 @@ from numpy.typing import NDArray
 
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.jit import compiled
-from blockmix._targets.graph.factors import Factors, Indices
+from blockmix._targets.graph.factors import Factors, Flags, Indices
+from blockmix._targets.graph.naming import starts_of
 from blockmix._targets.graph.propagation import table_sizes
-
-Flags = NDArray[np.bool_]
 
 
 class Lists(NamedTuple):
@@ -31,7 +30,7 @@ class Adjacency(NamedTuple):
 def incidence(factors: Factors) -> Lists:
     """The factors on each variable."""
     counts = np.bincount(factors.scopes, minlength=len(factors.cardinalities))
-    lists = Lists(np.append(0, np.cumsum(counts)), np.empty(len(factors.scopes), np.int32))
+    lists = Lists(starts_of(counts), np.empty(len(factors.scopes), np.int32))
     _list_factors(factors, lists.starts[:-1].copy(), lists.members)
     return lists
 
@@ -62,7 +61,7 @@ def restricted(factors: Factors, kept: Flags) -> Factors:
     entries += np.arange(len(entries))
     return Factors(
         factors.cardinalities[kept],
-        np.append(0, np.cumsum(sizes[wanted])),
+        starts_of(sizes[wanted]),
         (np.cumsum(kept) - 1)[factors.scopes[np.repeat(wanted, sizes)]],
         new_starts[tables],
         factors.log_tables[entries],

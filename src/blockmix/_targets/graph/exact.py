@@ -21,6 +21,7 @@ from blockmix._targets.graph.elimination import (
     scale_tables,
 )
 from blockmix._targets.graph.factors import Factors, Indices
+from blockmix._targets.graph.naming import starts_of
 from blockmix._targets.graph.solution import ImpossibleError
 
 # Tables are kept for the way down if they have no more entries than this, and else made again.
@@ -46,7 +47,7 @@ def solve_exactly(
     work = np.cumsum(layout.entries + 30 + 20 * draws)
     ends = np.unique(np.append(np.flatnonzero(np.diff(work // _STRETCH_ENTRIES)), len(order)))
     stretches = list(zip([0, *ends[:-1].tolist()], ends.tolist(), strict=True))
-    starts = np.append(0, np.cumsum(factors.cardinalities))
+    starts = starts_of(factors.cardinalities)
     marginals, source = np.empty(starts[-1]), Source(rng.integers(2**64, size=1, dtype=np.uint64))
     with progress.stage("Eliminating", 3.0 * len(stretches)) as advance:
         for logs in (False, True):

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from blockmix._runtime.arrays import Floats
 
 Indices: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
 
 MAX_CARDINALITY = 2**15
 

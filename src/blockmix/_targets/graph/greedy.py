@@ -11,8 +11,8 @@ import numpy as np
 
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.jit import hot, inlined, subroutine
-from blockmix._targets.graph.adjacency import Adjacency, Flags
-from blockmix._targets.graph.factors import Indices
+from blockmix._targets.graph.adjacency import Adjacency
+from blockmix._targets.graph.factors import Flags, Indices
 
 LEAST_FILL, LEAST_WEIGHTED_FILL, SMALLEST, GIVEN = range(4)
 ROUND_OFF = 1e-9

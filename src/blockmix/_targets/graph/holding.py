@@ -11,8 +11,8 @@ import numpy as np
 
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.jit import compiled
-from blockmix._targets.graph.adjacency import Adjacency, Flags
-from blockmix._targets.graph.factors import Indices
+from blockmix._targets.graph.adjacency import Adjacency
+from blockmix._targets.graph.factors import Flags, Indices
 from blockmix._targets.graph.greedy import (
     LEAST_FILL,
     ROUND_OFF,

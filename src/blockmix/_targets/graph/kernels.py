@@ -9,9 +9,10 @@ from blockmix._engine.flips import flips_of
 from blockmix._engine.kernel import Kernel
 from blockmix._engine.runner import Runner
 from blockmix._runtime.arrays import Floats
-from blockmix._targets.graph.adjacency import Adjacency, Flags
+from blockmix._targets.graph.adjacency import Adjacency
 from blockmix._targets.graph.buckets import lay_out
 from blockmix._targets.graph.clusters import no_clusters
+from blockmix._targets.graph.factors import Flags
 from blockmix._targets.graph.holding import hold
 from blockmix._targets.graph.sites import graph_sites
 from blockmix._targets.graph.submodels import SubModels, submodels_of

@@ -10,8 +10,8 @@ import numpy as np
 from blockmix._runtime import clock
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.parallel import checkpoint
-from blockmix._targets.graph.adjacency import Adjacency, Flags, breadth_first
-from blockmix._targets.graph.factors import Indices
+from blockmix._targets.graph.adjacency import Adjacency, breadth_first
+from blockmix._targets.graph.factors import Flags, Indices
 from blockmix._targets.graph.greedy import (
     GIVEN,
     LEAST_FILL,

@@ -4,17 +4,13 @@ A state stays possible while every factor on its variable has an entry with mass
 state and only possible states of the other variables. Ruling one out can rule out others.
 """
 
-from typing import TypeAlias
-
 import numpy as np
 from numpy.typing import NDArray
 
 from blockmix._runtime.jit import compiled
-from blockmix._targets.graph.factors import Factors, Indices
+from blockmix._targets.graph.factors import Factors, Flags, Indices
 from blockmix._targets.graph.naming import Evidence, starts_of
 from blockmix._targets.graph.solution import ImpossibleError
-
-Flags: TypeAlias = NDArray[np.bool_]
 
 
 def table_sizes(factors: Factors) -> Indices:

@@ -11,9 +11,9 @@ import numpy as np
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.checks import require_memory
 from blockmix._runtime.jit import compiled, subroutine
-from blockmix._targets.graph.factors import Factors, Indices
+from blockmix._targets.graph.factors import Factors, Flags, Indices
 from blockmix._targets.graph.naming import Evidence, starts_of
-from blockmix._targets.graph.propagation import Flags, possible_states, table_sizes
+from blockmix._targets.graph.propagation import possible_states, table_sizes
 from blockmix._targets.graph.solution import Solution
 
 

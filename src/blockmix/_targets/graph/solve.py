@@ -8,9 +8,9 @@ from blockmix._runtime import progress
 from blockmix._runtime.checks import require_memory
 from blockmix._runtime.errors import InputError
 from blockmix._runtime.memory import memory_limit
-from blockmix._targets.graph.adjacency import Adjacency, Flags, adjacency, restricted
+from blockmix._targets.graph.adjacency import Adjacency, adjacency, restricted
 from blockmix._targets.graph.exact import solve_exactly
-from blockmix._targets.graph.factors import Factors, Indices
+from blockmix._targets.graph.factors import Factors, Flags, Indices
 from blockmix._targets.graph.orders import OPERATIONS_PER_ENTRY, best_orders
 from blockmix._targets.graph.solution import (
     OPERATIONS_PER_SECOND,

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.jit import compiled
-from blockmix._targets.graph.adjacency import Adjacency, Flags, Lists
-from blockmix._targets.graph.factors import Factors, Indices
+from blockmix._targets.graph.adjacency import Adjacency, Lists
+from blockmix._targets.graph.factors import Factors, Flags, Indices
 
 # No product of a spin's odds may overflow.
 _DEEPEST = 200.0

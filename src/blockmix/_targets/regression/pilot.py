@@ -9,6 +9,7 @@ from blockmix._engine.driver import Plan
 from blockmix._engine.flips import Flips, flips_of
 from blockmix._engine.kernel import Kernel, Record, Walkers
 from blockmix._engine.runner import Runner, rows
+from blockmix._engine.tuning import farthest_first
 from blockmix._engine.windows import windows_of
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.blas import one_blas_thread
@@ -110,9 +111,4 @@ def _living(record: Record) -> np.ndarray:
 def _continued(runner: Runner, walkers: Walkers, runs: np.ndarray, count: int) -> Walkers:
     """So many new runs from the ends of these, each as far as can be from those before it."""
     xs = walkers.positions[runs, 0]
-    order, distances = [0], np.full(len(xs), np.inf)
-    while len(order) < min(count, len(xs)):
-        distances = np.minimum(distances, (xs != xs[order[-1]]).sum(axis=1))
-        distances[order[-1]] = -1
-        order.append(int(distances.argmax()))
-    return runner.place(xs[np.resize(order, count)])
+    return runner.place(xs[farthest_first(xs.astype(float), 0, count)])
