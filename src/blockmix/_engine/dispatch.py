@@ -1,24 +1,27 @@
 """Code that is written once, and runs both as Python and compiled."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
-from numba.extending import overload, register_jitable
+from blockmix._runtime.jit import define_part
+from blockmix._runtime.pipeline import Pipeline, SeparatePipeline
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-# No fast mathematics, so that both ways give the same draws; no allocation, so no counting of
-# references.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def either_way(function: _Function) -> _Function:
-    """Leave `function` to Python, and let compiled code call it too. It must not allocate."""
-    return cast(_Function, register_jitable(**_OPTIONS, forceinline=True)(function))
+    """Leave `function` to Python, and let compiled code call it too. It must not allocate.
+
+    The engine's loop reorders no sums, so there both ways give the same draws.
+    """
+    compiled_form(function, lambda *arguments, **keywords: function)
+    return function
 
 
 def compiled_form(function: Any, find: Callable[..., Any], *, inline: bool = True) -> None:
     """For `function`, let compiled code call what `find` gives for the arguments' types."""
-    overload(function, jit_options=_OPTIONS | {"forceinline": inline}, strict=False)(find)
+    pipeline = Pipeline if inline else SeparatePipeline
+    define_part(function, find, forceinline=inline, pipeline_class=pipeline)
 
 
 def method(name: str, *, inline: bool = True) -> Callable[..., Any]:

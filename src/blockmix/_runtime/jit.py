@@ -11,20 +11,20 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import is_jitted, overload, register_jitable
+from numba.extending import is_jitted, overload
 
 from blockmix._runtime import progress
 from blockmix._runtime.cache import CheckedCache
+from blockmix._runtime.pipeline import Pipeline
 from blockmix._runtime.threading_layer import has_parallel_loops, layer_is_thread_safe
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _REORDERING = {"reassoc", "contract", "nsz"}
-_INNER = {"fastmath": _REORDERING, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": Pipeline}
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(**options)(function)
+    dispatcher = numba.njit(nogil=True, **_COMMON, **options)(function)
     # If neither the install nor the user's cache folder is writable, each process compiles.
     with suppress(RuntimeError):
         dispatcher._cache = CheckedCache(function)
@@ -47,25 +47,29 @@ def hot(function: _Function) -> _Function:
     return _compile(function, fastmath=_REORDERING, _nrt=False)
 
 
+def define_part(function: Any, find: Callable[..., Any], **options: Any) -> None:
+    """For `function`, let compiled code call what `find` gives for the arguments' types.
+
+    That must not allocate. Unless `options` say otherwise, it reorders sums if its caller does.
+    """
+    overload(function, jit_options=_COMMON | {"_nrt": False} | options, strict=False)(find)
+
+
 def subroutine(function: _Function) -> _Function:
     """As `hot`, if only compiled code calls it. With no way in from Python, it compiles sooner."""
-    return cast(_Function, register_jitable(**_INNER)(function))
+    define_part(function, lambda *arguments, **keywords: function, fastmath=_REORDERING)
+    return function
 
 
 def fused(function: _Function) -> _Function:
-    """As `subroutine`, but merged into its callers. Python may call it, and then compiles it.
-
-    Use it where a compiled caller needs reordered sums. A separate callee exists in two versions,
-    its own and its caller's, which round differently; and which is linked depends on the cache.
-    """
+    """As `subroutine`, but merged into its callers. Python may call it, and then compiles it."""
     for_python = functools.cache(lambda: hot(function))
 
     @functools.wraps(function)
     def either(*arguments: Any) -> Any:
         return for_python()(*arguments)
 
-    options = _INNER | {"forceinline": True}
-    overload(either, jit_options=options, strict=False)(lambda *arguments: function)
+    define_part(either, lambda *arguments: function, fastmath=_REORDERING, forceinline=True)
     return cast(_Function, either)
 
 
