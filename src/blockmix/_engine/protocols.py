@@ -105,12 +105,13 @@ def share_of(gain: float, beta: float) -> float:
 
 @either_way
 def normalize(gains: Floats, beta: float, law: Floats) -> None:
-    """Write the law on a block whose states have the log weights `gains`, one of them 0."""
-    highest, total = 0.0, 0.0
+    """Write the law on a block whose states have the log weights `gains`, which may be `law`."""
+    highest, total = -math.inf, 0.0
     for gain in gains:
         highest = max(highest, gain)
     for i in range(len(gains)):
-        law[i] = math.exp(beta * (gains[i] - highest)) if gains[i] > -math.inf else 0.0
+        gap = gains[i] - highest
+        law[i] = 1.0 if gap == 0 else math.exp(beta * gap) if gap > -math.inf else 0.0
         total += law[i]
     for i in range(len(gains)):
         law[i] /= total

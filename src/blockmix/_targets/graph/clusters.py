@@ -4,14 +4,13 @@ Each satisfied coupling is bonded at random, and each cluster of bonded variable
 states shifted, cyclically and together, by an amount drawn exactly given its fields.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from blockmix._engine.dispatch import either_way
-from blockmix._engine.protocols import Turn
+from blockmix._engine.protocols import Turn, normalize
 from blockmix._engine.randomness import chance, pick
 from blockmix._engine.tally import BLOCK, credit
 from blockmix._runtime.arrays import Floats
@@ -62,7 +61,7 @@ class Clusters(NamedTuple):
         for j in range(d):
             law = laws[roots[j] * states : (roots[j] + 1) * states]
             if roots[j] == j:
-                _normalize(law, turn.beta)
+                normalize(law, turn.beta, law)
                 shifts[j] = pick(turn.source, law, 1.0)
                 count, changed = count + 1, changed + int(shifts[j] > 0)
             for shift in range(states if turn.rung == 0 else 0):
@@ -82,18 +81,6 @@ def _root(roots: Indices, j: Any) -> int:
 @either_way
 def _shifted(value: Any, shift: int, states: int) -> int:
     return int(value + shift - states * (value + shift >= states))
-
-
-@either_way
-def _normalize(law: Floats, beta: float) -> None:
-    highest, total = law[0], 0.0
-    for value in law:
-        highest = max(highest, value)
-    for at in range(len(law)):
-        law[at] = math.exp(beta * (law[at] - highest)) if law[at] < highest else 1.0
-        total += law[at]
-    for at in range(len(law)):
-        law[at] /= total
 
 
 def no_clusters() -> Clusters:
