@@ -7,7 +7,7 @@ state and only possible states of the other variables. Ruling one out can rule o
 import numpy as np
 from numpy.typing import NDArray
 
-from blockmix._runtime.jit import compiled
+from blockmix._runtime.jit import compiled, subroutine
 from blockmix._targets.graph.factors import Factors, Flags, Indices
 from blockmix._targets.graph.naming import Evidence, starts_of
 from blockmix._targets.graph.solution import ImpossibleError
@@ -106,7 +106,7 @@ def _propagate(
     return -1
 
 
-@compiled
+@subroutine
 def _mark_supported(
     table: NDArray[np.float64],
     scope: Indices,
