@@ -21,32 +21,32 @@ from selection_report import ratio_cell, rounded
 from selection_tempered import CHAINS, tempered_gibbs
 from threadpoolctl import threadpool_limits
 
+from blockmix._targets.regression.pilot import Parts
 from blockmix._targets.regression.reduced import reduce
 from blockmix._targets.regression.sampled import sampled
-from blockmix._targets.regression.tuning import Mix
 
 # How many runs there are, and the seconds of each; then the same from so many predictors on.
-RUNS, SECONDS = 12, 0.3
-WIDE, WIDE_RUNS, WIDE_SECONDS = 1000, 6, 2.0
-REFERENCE_LENGTH = 16
+RUNS, SECONDS = 24, 0.3
+WIDE, WIDE_RUNS, WIDE_SECONDS = 1000, 10, 2.0
+REFERENCE_LENGTH = 24
 PEER, AUTO, PLAIN = "Tempered Gibbs", '`"auto"`', '`"auto"`, plain draws'
 ONE_THREAD = ThreadPoolExecutor(1)
 
 
-def ours(method, mix, regression, steps, seed):
+def ours(method, parts, regression, steps, seed):
     """What `solve` does, with some moves switched off; and the estimate from the draws alone."""
     data, back = reduce(regression)
     rng = np.random.default_rng(seed)
-    found = sampled(data, back.response, method, steps, CHAINS, None, rng, ONE_THREAD, mix)
+    found = sampled(data, back.response, method, steps, CHAINS, None, rng, ONE_THREAD, parts)
     return found.pip, found.mcse, found.sample.weights @ found.sample.terms
 
 
 SAMPLERS = {
     PEER: tempered_gibbs,
-    "Add/delete/swap": partial(ours, "swap", Mix()),
-    "Tuned flips": partial(ours, "averaged", Mix(swaps=0, proposals=0, pairs=0, jumps=0)),
-    "and swaps": partial(ours, "averaged", Mix(proposals=0, pairs=0, jumps=0)),
-    AUTO: partial(ours, "averaged", Mix()),
+    "Add/delete/swap": partial(ours, "swap", Parts()),
+    "Informed flips": partial(ours, "averaged", Parts(pairs=False, blocks=False)),
+    "and pairs' tallies": partial(ours, "averaged", Parts(blocks=False)),
+    AUTO: partial(ours, "averaged", Parts()),
 }
 
 

@@ -8,8 +8,7 @@ from blockmix._paper.recipe import proxy_pairs
 from blockmix._targets.regression.interface import BetaBinomial, Regression
 
 # The file, g (by default the number of rows) and the inclusion prior. The sampler's constants were
-# set on the first three and the recipes, before its efficiency was measured on the other four.
-# Births and deaths came later, because of riboflavin, and were tuned on it.
+# set without diabetes64 and sdm.
 PUBLISHED = {
     "ozone35": ("ozone35.csv", 178, 0.2),
     "meats": ("meats.csv", 215, 0.05),

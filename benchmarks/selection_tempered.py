@@ -9,25 +9,25 @@ predictors, and the engine's least-variance mixture of these.
 """
 
 import math
-from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 from selection_factor import add, factor_of, is_member, remove
 
+from blockmix._engine.candidates import window_candidates
 from blockmix._engine.estimates import estimate
+from blockmix._engine.modes import slow_modes
 from blockmix._engine.tally import BLOCK, SITE
 from blockmix._runtime.jit import hot
-from blockmix._targets.regression import tuning
 from blockmix._targets.regression.lanes import LANES, padded
+from blockmix._targets.regression.pilot import MOST_PAIRS, PAIR_CORRELATION
 from blockmix._targets.regression.standardized import SINGULAR, standardize
 
 C = 1.0  # The best all round of 0.2, 1 and 5 on ozone35, meats and datafls.
 CHAINS, BATCHES = 4, 32
 WARM_UP_SHARE, WARM_UP_DRAWS = 0.1, 256
-PAIRS_EVERY = (
-    3  # Steps. A pair's law costs a tenth of a step, and changes little from step to step.
-)
+# A pair's law costs a tenth of a step, and changes little from step to step.
+PAIRS_EVERY = 3
 
 
 class Weights(NamedTuple):
@@ -70,15 +70,25 @@ def tempered_gibbs(regression, steps, seed):
     ]
     weighted = rng.choice(times.size, times.shape, p=times.ravel() / times.sum())
     draws = draws.reshape(-1, d)[weighted]
-    record = SimpleNamespace(sums=sums[..., :d], visits=visits[..., :d], draws=draws)
-    windows = tuning.pair_windows(tuning.findings(record), tuning.Mix().pairs, rng)
-    pairs, no_draws = np.ascontiguousarray(windows.variables[:, :2]), draws[0, :0]
+    sizes, no_draws = np.full(d, 2), draws[0, :0]
+    modes = slow_modes(draws[:, :: WARM_UP_DRAWS // 8], sizes)
+    pairs = window_candidates(draws.reshape(-1, d), modes, sizes, 2, PAIR_CORRELATION)[:MOST_PAIRS]
+    pairs = disjoint(pairs)
     sums[:] = visits[:] = 0
     for chain, batch in np.ndindex(CHAINS, BATCHES):
         tallies = sums[chain, batch], visits[chain, batch]
         models[chain] = run(models[chain], steps // BATCHES, pairs, *tallies, no_draws, times[0])
     scale = CHAINS * steps / visits[:, :, SITE, 0].sum()
     return estimate(scale * sums[..., :d], scale * visits[..., :d], np.arange(d + 1), steps)[:2]
+
+
+def disjoint(pairs):
+    """The first pair that each predictor is in."""
+    kept = []
+    for pair in pairs:
+        if not any(set(pair) & set(other) for other in kept):
+            kept.append(pair)
+    return np.array(kept, int).reshape(-1, 2)
 
 
 @hot

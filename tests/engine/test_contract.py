@@ -95,7 +95,8 @@ def test_a_move_keeps_pi_and_tallies_without_bias(name, which, rung):
     marginals = pi @ (all_states(target)[:, variables] == values)
     sums, visits = np.tensordot(pi, sums, 1), np.tensordot(pi, visits, 1)
     np.testing.assert_allclose(sums, marginals * visits[:, variables], atol=1e-12)
-    assert visits.any() == (rung == 0 and move.kind not in ("swaps", "births and deaths"))
+    tallies = move.weights.tallied if hasattr(move, "walk") else move.kind != "swaps"
+    assert visits.any() == (rung == 0 and tallies)
 
 
 @pytest.mark.parametrize("parity", [0, 1])

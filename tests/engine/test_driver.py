@@ -75,3 +75,8 @@ def test_tempering_tunes_itself_to_equal_rejections_and_joins_the_modes():
     assert outcome.estimates.errors.max() < 0.03
     assert [move.kind for move in outcome.moves] == ["single sites", "tempering"]
     assert outcome.doubts == ()
+
+
+def test_a_step_of_the_kernel_may_stand_for_several():
+    outcome = run(Rule(1001, draws=1001), tuner=lambda runner: plain(runner)._replace(stride=10))
+    assert outcome.steps == outcome.record.draws.shape[1] == 101

@@ -21,12 +21,16 @@ _VARIANCE_FLOOR = 0.01
 
 
 def window_candidates(
-    xs: Positions, modes: Modes, cardinalities: Ints, threshold: float = _CORRELATION
+    xs: Positions,
+    modes: Modes,
+    cardinalities: Ints,
+    width: int = WIDTH,
+    threshold: float = _CORRELATION,
 ) -> list[tuple[int, ...]]:
     """Cover the strongly correlated pairs of variables with windows, strongest first.
 
     Each window starts from the strongest pair that no window holds yet, and grows by the
-    variable most correlated with its members, while one passes `threshold`.
+    variable most correlated with its members, up to `width`, while one passes `threshold`.
     """
     slots = np.sort(np.argsort(-modes.centres.var(axis=0), kind="stable")[:_MOST_SLOTS])
     scaled = _standardized((xs[:, modes.variables[slots]] == modes.states[slots]).astype(float))
@@ -44,7 +48,7 @@ def window_candidates(
             continue
         if len(windows) == len(variables):
             break
-        while len(window) < WIDTH:
+        while len(window) < width:
             pull = strength[window].sum(axis=0) * (sizes * math.prod(sizes[window]) <= PATTERNS)
             pull[window] = 0
             if not pull.any():
@@ -56,7 +60,7 @@ def window_candidates(
 
 
 def flip_candidates(
-    draws: Positions, modes: Modes, cardinalities: Ints, most: int
+    draws: Positions, modes: Modes, cardinalities: Ints, most: int, largest: float = math.inf
 ) -> list[FlipSet]:
     """Up to `most` sets: all binary variables, the supports of the slowest modes, differences
     between the runs' basins, and groups of variables whose means move together from run to run."""
@@ -69,7 +73,7 @@ def flip_candidates(
         _basin_differences(draws, modes),
         _correlated_sets(modes, cardinalities, most),
     )
-    sets = {one.key(): one for one in found if len(one.variables) > 1}
+    sets = {one.key(): one for one in found if 1 < len(one.variables) <= largest}
     return list(sets.values())[:most]
 
 

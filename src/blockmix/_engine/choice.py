@@ -13,12 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from blockmix._engine.estimates import channel_means
 from blockmix._engine.flips import FlipSet
-from blockmix._engine.kernel import Record
+from blockmix._engine.kernel import Kernel, Record
 from blockmix._engine.modes import SLOW, Modes
-from blockmix._engine.protocols import Positions
+from blockmix._engine.protocols import Positions, Target
 from blockmix._engine.runner import Runner
-from blockmix._engine.windows import patterns_of
+from blockmix._engine.tally import BLOCK, SITE, slot_offsets
+from blockmix._engine.window_blocks import MEMBERS
+from blockmix._engine.windows import Windows, patterns_of
 from blockmix._runtime.arrays import Floats, Ints
 
 _TRIALS = 64
@@ -31,9 +34,9 @@ _CURED = 0.6  # To remove this share of a function at every step is as good as a
 
 
 class Candidate(NamedTuple):
-    """A window or a flip set. One update removes ``jumps.T @ jumps`` of the slow functions."""
+    """A window, flip set or move. An update removes ``jumps.T @ jumps`` of the slow functions."""
 
-    block: tuple[int, ...] | FlipSet
+    block: tuple[int, ...] | FlipSet | Kernel
     size: int
     jumps: Floats  # (trial, function)
     cost: float
@@ -91,6 +94,13 @@ class Judge:
         jumps *= np.sqrt(np.exp(np.minimum(gains, 0)) / (2 * len(gains)))[:, None]
         return Candidate(window, len(window), jumps, evaluations * target.cost(variables))
 
+    def move(self, alone: Kernel, size: int, share: float = 1.0) -> Candidate:
+        """Measure a `share` of a step of a reversible kernel on `size` variables, by running it."""
+        runner = self._runner
+        ys = runner.run(alone, runner.place(self._xs), 1)[0].positions[:, 0]
+        jumps = (self._functions(ys) - self._values) * np.sqrt(share / (2 * len(ys)))
+        return Candidate(alone, size, jumps, share * alone.operations(runner.target))
+
     def choose(self, candidates: Sequence[Candidate], step_cost: float) -> list[Candidate]:
         """Take cures and small blocks first, as each pays; then drop those that no longer do."""
         gaps = np.diag(self._gaps)
@@ -134,3 +144,19 @@ class Judge:
         ys[:, variables] = values
         gains = self._runner.log_weights(ys) - self._log_weights
         return gains, self._functions(ys) - self._values
+
+
+def steadying(target: Target, kernel: Kernel, record: Record) -> list[tuple[int, ...]]:
+    """Those of the kernel's exact windows whose tallies save more variance than they cost.
+
+    Even of a function that is not slow, only what persists in the label is left in the tally.
+    """
+    windows, offsets = kernel.move(Windows).groups(), slot_offsets(target.cardinalities)
+    terms = (
+        channel_means(record.sums[:, :, channel], record.visits[:, :, channel], np.diff(offsets))[1]
+        for channel in (SITE, BLOCK)
+    )
+    site, block = (np.add.reduceat((one**2).mean(axis=(0, 1)), offsets[:-1]) for one in terms)
+    saved = np.where(record.visits[:, :, BLOCK].any(axis=(0, 1)), np.maximum(site - block, 0), 0)
+    price = _MARGIN * (site - saved).sum() * (MEMBERS - 1) / kernel.operations(target)
+    return [one for one in windows if saved[list(one)].sum() > price * target.cost(np.array(one))]

@@ -32,6 +32,7 @@ class Plan(NamedTuple):
     least_steps: int = 0  # No precision counts as met in fewer steps than this.
     seen: Record | None = None  # Scattered runs, whose modes the kept chains should visit.
     doubts: tuple[Doubt, ...] = ()
+    stride: int = 1  # A step of the kernel counts for so many of the rule's.
 
 
 class Rule(NamedTuple):
@@ -49,7 +50,7 @@ class Rule(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """The kept chains, of `steps` each. There are no `doubts` if all diagnostics passed."""
+    """The kept chains, of `steps` of the kernel each. With no `doubts`, all diagnostics passed."""
 
     plan: Plan
     record: Record
@@ -77,6 +78,7 @@ def sample(
             walkers = plan.walkers
             if plan.warm_up:
                 walkers, _ = runner.run(plan.kernel, walkers, plan.warm_up)
+        rule = _in_strides(rule, plan)
         chains = _Chains(runner, plan.kernel, walkers, rule.unseen)
         with progress.stage("Sampling", 1.0) as advance:
             if rule.precision is None and rule.steps is not None:
@@ -90,6 +92,15 @@ def sample(
             doubts += missed_modes(runner, plan.kernel, plan.seen, record, estimates.means)
     moves = move_reports(target, plan.kernel, record, chains.steps)
     return Outcome(plan, record, chains.steps, estimates, np.array(chains.history), moves, doubts)
+
+
+def _in_strides(rule: Rule, plan: Plan) -> Rule:
+    """The rule in steps of the kernel, each of which gives at most one draw."""
+    if rule.steps is None or plan.stride == 1:
+        return rule
+    steps = -(-rule.steps // plan.stride)
+    most_draws = steps if rule.precision is None else plan.least_steps // 2
+    return rule._replace(steps=steps, draws=min(rule.draws, most_draws))
 
 
 class _Chains:

@@ -48,10 +48,10 @@ def combined(sums: Floats, visits: Floats, offsets: Ints) -> tuple[Floats, Float
     """The mixture of the two channels that varies least, and each batch's term in its error."""
     widths, count = np.diff(offsets), sums.shape[0] * sums.shape[1]
     totals = visits.sum(axis=(0, 1), dtype=float)
-    site, site_terms = _ratio(sums[:, :, SITE], visits[:, :, SITE], widths)
+    site, site_terms = channel_means(sums[:, :, SITE], visits[:, :, SITE], widths)
     if not totals[BLOCK].any():
         return site, site_terms
-    block, block_terms = _ratio(sums[:, :, BLOCK], visits[:, :, BLOCK], widths)
+    block, block_terms = channel_means(sums[:, :, BLOCK], visits[:, :, BLOCK], widths)
 
     def by_variable(values: Floats) -> Floats:
         return np.add.reduceat(values, offsets[:-1])
@@ -72,8 +72,8 @@ def combined(sums: Floats, visits: Floats, offsets: Ints) -> tuple[Floats, Float
     return site + share * (block - site), site_terms + share * gaps
 
 
-def _ratio(sums: Floats, visits: Floats, widths: Ints) -> tuple[Floats, Floats]:
-    """A ratio of totals, and the batches' terms in its linearised error."""
+def channel_means(sums: Floats, visits: Floats, widths: Ints) -> tuple[Floats, Floats]:
+    """One channel's ratio of totals, and the batches' terms in its linearised error."""
     counts = np.repeat(visits, widths, axis=-1)
     scale = np.maximum(counts.mean(axis=(0, 1), dtype=float), np.finfo(float).tiny)
     means = sums.mean(axis=(0, 1), dtype=float) / scale

@@ -52,6 +52,10 @@ def slow_modes(draws: Positions, cardinalities: Ints) -> Modes:
     """
     variables, states = slot_meanings(cardinalities)
     half = draws.shape[1] // 2
+    # A binary variable that never changed can take no part.
+    varied = (cardinalities > 2) | (draws != draws[0, 0]).any(axis=(0, 1))
+    varied[varied.argmax()] = True
+    variables, states = variables[varied[variables]], states[varied[variables]]
     if len(variables) > _MOST_SLOTS:
         lasting = persistence(draws, half)[0][variables]
         chosen = np.sort(np.argsort(-lasting, kind="stable")[:_MOST_SLOTS])

@@ -22,14 +22,14 @@ _FORGETFUL = 0.15
 
 
 def tempered(
-    runner: Runner, kernel: Kernel, xs: Positions, runs: int, steps: int
+    runner: Runner, kernel: Kernel, xs: Positions, runs: int, steps: int, hottest: float = 0.0
 ) -> tuple[Kernel, Walkers]:
     """Put `kernel` on a tuned ladder, in about `steps` of so many `runs`.
 
     `xs` are scattered states. The ladder reaches up to a temperature at which the kernel forgets
-    them within a few steps.
+    them within a few steps, or else to the inverse temperature `hottest`.
     """
-    betas, spreads = _probe(runner, kernel, xs)
+    betas, spreads = _probe(runner, kernel, xs, hottest)
     # A normal log weight whose deviation is s has the barrier s / sqrt(pi) for each unit of beta.
     rejections = -np.diff(betas) * (spreads[1:] + spreads[:-1]) / 2 / math.sqrt(math.pi)
     betas = _even(betas, rejections)
@@ -48,7 +48,7 @@ def tempered(
     return kernel.tempered(runner.target, betas), walkers
 
 
-def _probe(runner: Runner, kernel: Kernel, xs: Positions) -> tuple[Floats, Floats]:
+def _probe(runner: Runner, kernel: Kernel, xs: Positions, hottest: float) -> tuple[Floats, Floats]:
     """Heat some of the states until they are soon forgotten, noting the log weight's spread."""
     betas, spreads, walkers = [], [], runner.place(xs[:8])
     beta = 1.0
@@ -61,9 +61,9 @@ def _probe(runner: Runner, kernel: Kernel, xs: Positions) -> tuple[Floats, Float
         # Runs that all sit in one deep mode have nothing to forget, yet are not free.
         stuck = (lasting > 0.6 * (most + 0.05)).any() or most.max() < 0.2
         free = lasting.sum() <= _FORGETFUL * most.sum() and not stuck
-        if beta == 0 or (free and beta < 1):
+        if beta == hottest or (free and beta < 1):
             return np.array(betas), np.array(spreads)
-        beta = beta * _COOLING if beta > 1e-3 and not runner.late() else 0.0
+        beta = max(beta * _COOLING if beta > 1e-3 and not runner.late() else 0.0, hottest)
 
 
 def _barriers(rates: Floats) -> Floats:

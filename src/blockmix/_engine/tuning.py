@@ -1,5 +1,6 @@
 """The pilot: scattered runs, blocks for whatever they forget slowly, and tempering if need be."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,24 @@ from blockmix._engine.kernel import Kernel, Record, Walkers
 from blockmix._engine.modes import SLOW, Modes, memory, slow_modes
 from blockmix._engine.runner import Runner, rows
 from blockmix._engine.window_blocks import MEMBERS
-from blockmix._engine.windows import Windows, windows_of
+from blockmix._engine.windows import WIDTH, Windows, windows_of
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.blas import one_blas_thread
 
 DRAWS = 8
-_MOST_FLIP_SETS = 1024
+_FEWEST_RUNS = 4
+
+
+class Limits(NamedTuple):
+    """Which candidates a target can afford to try."""
+
+    flip_sets: int = 1024
+    flip_size: float = math.inf
+    windows: int | None = None
+    window_width: int = WIDTH
+
+
+_NO_LIMITS = Limits()
 
 
 class Survey(NamedTuple):
@@ -51,7 +64,7 @@ def surveyed(runner: Runner, walkers: Walkers, record: Record, thinning: int) ->
 
 
 def with_blocks(
-    runner: Runner, kernel: Kernel, found: Survey, most_flip_sets: int = _MOST_FLIP_SETS
+    runner: Runner, kernel: Kernel, found: Survey, limits: Limits = _NO_LIMITS
 ) -> Kernel:
     """Add the flip orbits and windows that pay, of those kinds that `kernel` has a place for."""
     target, modes, record = runner.target, found.modes, found.record
@@ -62,29 +75,31 @@ def with_blocks(
     with one_blas_thread():
         judge = Judge(runner, record, modes, found.thinning)
         known = {one.key() for one in flips.sets()}
-        sets = flip_candidates(record.draws, modes, cardinalities, most_flip_sets)
+        sets = flip_candidates(
+            record.draws, modes, cardinalities, limits.flip_sets, limits.flip_size
+        )
         candidates = [judge.flip(one) for one in sets if one.key() not in known]
         if windows is not None:
             exact, groups = bool(windows.blocks.shape[2]), windows.groups()
-            candidates += [
-                judge.window(window, MEMBERS - 1 if exact else 1)
-                for window in window_candidates(everything, modes, cardinalities)
-                if window not in groups
-            ]
+            offered = window_candidates(everything, modes, cardinalities, limits.window_width)
+            new = [window for window in offered if window not in groups][: limits.windows]
+            candidates += [judge.window(window, MEMBERS - 1 if exact else 1) for window in new]
         blocks = [one.block for one in judge.choose(candidates, kernel.operations(target))]
     sets = [block for block in blocks if isinstance(block, FlipSet)]
     kernel = kernel.using(flips_of(flips.sets() + sets))
     if windows is not None and len(sets) < len(blocks):
-        groups += [block for block in blocks if not isinstance(block, FlipSet)]
+        groups += [block for block in blocks if not isinstance(block, FlipSet | Kernel)]
         kernel = kernel.using(windows_of(groups, everything, cardinalities, exact, runner.rng))
     return kernel
 
 
-def cure(runner: Runner, kernel: Kernel, found: Survey, longest: int) -> tuple[Kernel, Survey]:
+def cure(
+    runner: Runner, kernel: Kernel, found: Survey, longest: int, limits: Limits = _NO_LIMITS
+) -> tuple[Kernel, Survey]:
     """Add blocks and run on, ever longer, until the runs agree or would pass `longest` steps."""
     steps = 2 * DRAWS * found.thinning
     while True:
-        kernel = with_blocks(runner, kernel, found)
+        kernel = with_blocks(runner, kernel, found, limits)
         if found.agreed or steps > longest or runner.late():
             return kernel, found
         found = survey(runner, kernel, found.walkers, steps)
@@ -92,7 +107,10 @@ def cure(runner: Runner, kernel: Kernel, found: Survey, longest: int) -> tuple[K
             return kernel, found
         steps *= 4
         if steps <= longest:
-            found = found._replace(walkers=most_different(found, len(found.walkers.positions) // 2))
+            runs = len(found.walkers.positions)
+            found = found._replace(
+                walkers=most_different(found, max(runs // 2, min(runs, _FEWEST_RUNS)))
+            )
 
 
 def most_different(found: Survey, count: int) -> Walkers:

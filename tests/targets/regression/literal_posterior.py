@@ -102,3 +102,11 @@ def problem_of(X, y, g=None, inclusion=0.5, always=(), widths=None):
     starts = np.cumsum([0, *(widths or [1] * X.shape[1])])
     forced = np.isin(np.arange(len(starts) - 1), always)
     return Regression(X, y, starts, forced, g or float(len(y)), inclusion)
+
+
+def spectra(d, noise):
+    """Columns that are smooth curves in eight dimensions, but for the `noise`."""
+    rng = np.random.default_rng(0)
+    bumps = np.exp(-(((np.linspace(0, 40, d) - np.linspace(0, 40, 8)[:, None]) / 15) ** 2))
+    X = rng.normal(size=(100, 8)) @ bumps + noise * rng.normal(size=(100, d))
+    return X, X[:, d // 8] - X[:, 3 * d // 4] + rng.normal(size=100)

@@ -3,12 +3,14 @@
 import numpy as np
 from targets.regression.literal_posterior import literal_terms, problem_of, regression
 
-from blockmix._targets.regression.births import births_from
 from blockmix._targets.regression.independence import proposals_from
+from blockmix._targets.regression.informed import informed_from
 from blockmix._targets.regression.interface import BetaBinomial
-from blockmix._targets.regression.moves import Metropolis, Swaps, Toggles
+from blockmix._targets.regression.metropolis import ListedMetropolis, Metropolis
+from blockmix._targets.regression.moves import Swaps, Toggles
+from blockmix._targets.regression.paths import weights_on
 from blockmix._targets.regression.reduced import reduce
-from blockmix._targets.regression.substitutes import swaps_from
+from blockmix._targets.regression.substitutes import flows_at, swaps_from
 from blockmix._targets.regression.target import model_space
 
 
@@ -19,11 +21,17 @@ def case(kind, n, columns, on_demand=False, **priors):
     rng = np.random.default_rng(0)
     # These moments owe nothing to the posterior.
     xs = rng.random((12, 3)) < [0.2, 0.5, 0.9]
+    whole, part = weights_on(space, np.arange(4)), weights_on(space, np.array([0, 2, 3]))
+    informed = informed_from(whole, np.array([0.9, 0.1, 0.5, 0.8]), 0, 1)
     moves = {
         "toggles": Toggles(np.array([0, 1, 0, 2, 3, 0]), 2),
-        "fitted swaps": swaps_from(space, np.eye(4, dtype=np.uint8), 1, rng),
+        "fitted swaps": swaps_from(space, flows_at(space, np.eye(4, dtype=np.uint8)), 1, rng),
         "wrong swaps": Swaps(np.array([0, 3, 6, 8, 8]), np.array([1, 1, 2, 0, 0, 2, 0, 1]), 2),
-        "births": births_from(space, np.array([0, 2, 3]), 2.0, 30, 3),
+        # The first goes past its last seat, and meets models that it has too few seats for.
+        "cramped informed flips": informed._replace(weights=part._replace(most=1), updates=3),
+        "informed flips": informed._replace(weights=informed.weights._replace(most=3), updates=2),
+        "listed toggle sampler": ListedMetropolis(part, False, 2),
+        "listed swap sampler": ListedMetropolis(whole, True, 1),
         "toggle sampler": Metropolis(False, 1),
         "swap sampler": Metropolis(True, 1),
         "wide proposals": proposals_from(4, np.array([3, 0, 2]), xs.mean(0), np.cov(xs.T), 1),
@@ -43,6 +51,7 @@ CASES = {
     "regression with factors": lambda: case(
         "plain", 7, 8, g=3.0, inclusion=np.linspace(0.3, 0.7, 5), always=[2], widths=[1, 2, 1, 3, 1]
     ),
+    "singular regression, fixed g": lambda: case("sum", 9, 4, g=5.0, inclusion=BetaBinomial(1, 2)),
     "singular regression": lambda: case(
         "sum", 10, 4, on_demand=True, g="empirical", inclusion=BetaBinomial(2, 1)
     ),

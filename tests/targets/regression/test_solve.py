@@ -4,10 +4,9 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from targets.regression.literal_posterior import literal_terms, problem_of, regression
+from targets.regression.literal_posterior import literal_terms, problem_of, regression, spectra
 
 import blockmix as bm
-from blockmix._targets.regression import pilot, tuning
 from blockmix._targets.regression.interface import BetaBinomial
 from blockmix._targets.regression.prior import log_weight
 from blockmix._targets.regression.reduced import reduce
@@ -134,16 +133,6 @@ def test_wide_data_need_no_matrix_of_correlations():
     assert peak < 8 * 12_000**2 / 3
 
 
-@pytest.mark.parametrize("name", ["each its own", "always", "rounded sum"])
-def test_births_and_deaths_leave_the_answer_as_it_was(name, monkeypatch):
-    monkeypatch.setattr(pilot, "_MANY", 0)
-    monkeypatch.setattr(tuning, "_SLOW", -1)
-    exact, found = solve(CASES[name]), solve(CASES[name], method="averaged", steps=20_000, rng=0)
-    assert found.moves[-1].kind == "births and deaths"
-    assert found.moves[-1].changed > 0.1
-    assert (np.abs(found.pip - exact.pip) <= 4.5 * found.mcse + 1e-4).all()
-
-
 def test_precision_sets_the_length_of_the_run():
     problem = problem_of(*regression(d=24))
     rough, fine = (solve(problem, precision=precision, rng=0) for precision in (0.02, 0.001))
@@ -157,10 +146,7 @@ def test_precision_sets_the_length_of_the_run():
 
 @pytest.mark.parametrize("noise", [2e-5, 1e-2])
 def test_the_fit_does_not_drift_on_smooth_spectra(noise):
-    rng = np.random.default_rng(0)
-    bumps = np.exp(-(((np.arange(40) - np.linspace(0, 40, 8)[:, None]) / 15) ** 2))
-    X = rng.normal(size=(100, 8)) @ bumps + noise * rng.normal(size=(100, 40))
-    problem = problem_of(X, X[:, 5] - X[:, 30] + rng.normal(size=100))
+    rng, problem = np.random.default_rng(0), problem_of(*spectra(40, noise))
     space = model_space(reduce(problem)[0])
     state = space.new_state()
     space.load(state)

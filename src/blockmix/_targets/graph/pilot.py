@@ -15,7 +15,7 @@ from blockmix._engine.runner import Runner, rows
 from blockmix._engine.tally import slot_meanings
 from blockmix._engine.tempering import tempered
 from blockmix._engine.trials import Trial, trial
-from blockmix._engine.tuning import DRAWS, most_different, with_blocks
+from blockmix._engine.tuning import DRAWS, Limits, most_different, with_blocks
 from blockmix._runtime import clock
 from blockmix._runtime.arrays import Floats
 from blockmix._targets.graph.clusters import Clusters, clusters_of
@@ -99,7 +99,7 @@ class Pilot:
     def with_flips(self, best: Trial) -> Trial:
         cost = 16 * self.target.cost(np.arange(len(self.persistence))) + 1e6  # Of a candidate.
         most = int(np.clip(2 * self.effort / cost, 2, 64))
-        kernel = with_blocks(self.runner, best.kernel, best.survey, most)
+        kernel = with_blocks(self.runner, best.kernel, best.survey, Limits(most))
         self.runner.spent += most * cost
         if len(kernel.move(Flips).starts) == len(best.kernel.move(Flips).starts):
             return best

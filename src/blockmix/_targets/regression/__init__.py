@@ -6,6 +6,7 @@ over models, and one model's `log_weight`).
 
 Behind `solve`, the data are `reduced` to the optional terms. Then `exact` lists the models, or
 `sampled` hands the engine a `target`, whose state is a `model` with its `basis`. The target's own
-moves are in `moves`, `independence` and `births`. The `pilot` picks `starts`, looks for `hidden`
-modes and fits the moves by `tuning`.
+moves are in `moves`, `independence`, `informed` and `metropolis`. The last two make `paths` on a
+table of all `neighbours` and their `odds`. The `pilot` picks `starts`, looks for `hidden` modes,
+fits the moves by `tuning`, and leaves the choice of blocks to the engine.
 """

@@ -31,7 +31,7 @@ LARGEST_G = 1e15
 # Without a fixed g, the evidence for a perfect fit is infinite. No fit counts as better than this.
 LEAST_UNEXPLAINED = 1e-15
 
-_NODES, _BISECTIONS = 96, 15
+NODES, _BISECTIONS = 96, 15
 _NEGLIGIBLE = 25.0  # The integrand is cut off this many log units below its peak.
 _LEAST_LOG_G, _MOST_LOG_G = -60.0, 110.0
 
@@ -62,6 +62,11 @@ def g_prior(g: float | str, rows: int) -> GPrior:
     return GPrior(_FIXED, rows, float(g), math.log1p(g))
 
 
+def is_integrated(prior: GPrior) -> bool:
+    """Whether g has a prior of its own."""
+    return prior.kind < _EMPIRICAL
+
+
 def log_evidence(g: float | str, rows: int, columns: ArrayLike, unexplained: ArrayLike) -> Floats:
     """The log Bayes factor against the intercept alone.
 
@@ -90,38 +95,20 @@ def _by_quadrature(
 ) -> tuple[Floats, Shrinkage]:
     k, u = np.broadcast_arrays(np.asarray(columns, np.int64), np.asarray(unexplained, float))
     u = np.clip(u, 0 if prior.kind == _FIXED else LEAST_UNEXPLAINED, 1)
-    if prior.kind >= _EMPIRICAL:
+    if not is_integrated(prior):
         g = np.full(k.shape, prior.g) if prior.kind == _FIXED else _best_g(prior.rows, k, u)
         logs = log_factor(prior.rows, k, u, g, np.log1p(g))
         return np.asarray(logs), Shrinkage((g / (1 + g))[..., None], np.ones((*k.shape, 1)))
-    logs, nodes = np.empty(k.size), np.empty((2, k.size, _NODES))
+    logs, nodes = np.empty(k.size), np.empty((2, k.size, NODES))
     _integrate_each(prior, k.flatten(), u.flatten(), logs, nodes[0], nodes[1])
-    return logs.reshape(k.shape), Shrinkage(*nodes.reshape(2, *k.shape, _NODES))
+    nodes[0] /= 1 + nodes[0]
+    return logs.reshape(k.shape), Shrinkage(*nodes.reshape(2, *k.shape, NODES))
 
 
 @either_way
 def log_factor(rows: int, k: Any, u: Any, g: Any, log_size: Any) -> Any:
     """log B(g), given log(1 + g), for numbers or arrays."""
     return 0.5 * ((rows - 1 - k) * log_size - (rows - 1) * np.log(1 + g * u))
-
-
-@subroutine
-def multiply_by_fit_ratios(products: Floats, bases: Floats, rows: int) -> None:
-    """Multiply by what B(g) gains when 1 / g + u falls by the factors `bases`, which it overwrites.
-
-    Unlike exp and log, repeated squaring runs on SIMD vectors. Products stop at 1e200.
-    """
-    for j in range(len(products) if (rows - 1) & 1 else 0):
-        products[j] *= math.sqrt(bases[j])
-    exponent = (rows - 1) >> 1
-    while exponent:
-        for j in range(len(products)):
-            product, base = products[j], bases[j]
-            for bit in range(6):
-                product *= base if exponent >> bit & 1 else 1.0
-                base *= base
-            products[j], bases[j] = min(product, 1e200), min(base, 1e250)
-        exponent >>= 6
 
 
 @either_way
@@ -142,8 +129,11 @@ def _height(prior: GPrior, k: int, u: float, log_g: float) -> float:
 
 
 @subroutine
-def _integrate(prior: GPrior, k: int, u: float, values: Floats, weights: Floats) -> float:
-    """The trapezoidal rule in log g, where the integrand has one peak and is very smooth."""
+def integrate(prior: GPrior, k: int, u: float, values: Floats, weights: Floats) -> float:
+    """Return the log evidence, and write the posterior of g as `values` with `weights`.
+
+    It is the trapezoidal rule in log g, where the integrand has one peak and is very smooth.
+    """
     peak, stride = _LEAST_LOG_G, _MOST_LOG_G - _LEAST_LOG_G
     for _ in range(_BISECTIONS):
         stride /= 2
@@ -156,13 +146,13 @@ def _integrate(prior: GPrior, k: int, u: float, values: Floats, weights: Floats)
             low -= stride
         if _height(prior, k, u, high + stride) > top - _NEGLIGIBLE:
             high += stride
-    spacing, mass = (high - low) / (_NODES - 1), 0.0
-    for node in range(_NODES):
+    spacing, mass = (high - low) / (NODES - 1), 0.0
+    for node in range(NODES):
         log_g = low + node * spacing
-        values[node] = 1 / (1 + math.exp(-log_g))
+        values[node] = math.exp(log_g)
         weights[node] = math.exp(_height(prior, k, u, log_g) - top)
         mass += weights[node]
-    for node in range(_NODES):
+    for node in range(NODES):
         weights[node] /= mass
     return top + math.log(mass * spacing)
 
@@ -172,7 +162,7 @@ def _integrate_each(
     prior: GPrior, k: np.ndarray, u: Floats, logs: Floats, values: Floats, weights: Floats
 ) -> None:
     for i in range(len(k)):
-        logs[i] = _integrate(prior, k[i], u[i], values[i], weights[i])
+        logs[i] = integrate(prior, k[i], u[i], values[i], weights[i])
 
 
 # Where g is integrated out, a chain interpolates: the evidence is nearly a parabola in
@@ -180,41 +170,49 @@ def _integrate_each(
 # worked out on first use, and kept in a row of a table: its key, four log evidences and four mean
 # shrinkages. The last rows are work space for the quadrature.
 _CELL = 12
-_WORK_ROWS = 2 * _NODES // _CELL
+_WORK_ROWS = 2 * NODES // _CELL
 
 
 def new_table(prior: GPrior, cells: int = 2**12) -> Floats:
     """An empty table for `evidence_and_shrinkage`. `cells` is a power of two."""
-    return np.zeros((cells + _WORK_ROWS if prior.kind < _EMPIRICAL else 0) * _CELL)
+    return np.zeros((cells + _WORK_ROWS if is_integrated(prior) else 0) * _CELL)
 
 
 @fused
 def evidence_and_shrinkage(prior: GPrior, table: Floats, k: int, u: float) -> tuple[float, float]:
     """One model's `log_evidence`, and the mean of its `shrinkage`."""
     if prior.kind != _FIXED:
-        return _with_free_g(prior, table, k, min(max(u, LEAST_UNEXPLAINED), 1.0))
+        return with_free_g(prior, table, k, u)
+    return with_fixed_g(prior, k, u)
+
+
+@fused
+def with_fixed_g(prior: GPrior, k: int, u: float) -> tuple[float, float]:
+    """`evidence_and_shrinkage`, if g is a number."""
     g = prior.g
     return log_factor(prior.rows, k, max(u, 0.0), g, prior.log_size), g / (1 + g)
 
 
 @subroutine
-def _with_free_g(prior: GPrior, table: Floats, k: int, u: float) -> tuple[float, float]:
+def with_free_g(prior: GPrior, table: Floats, k: int, u: float) -> tuple[float, float]:
+    """`evidence_and_shrinkage`, if g is no number."""
+    u = min(max(u, LEAST_UNEXPLAINED), 1.0)
     if prior.kind == _EMPIRICAL:
         g = _best_g(prior.rows, k, u)
         return log_factor(prior.rows, k, u, g, math.log(1 + g)), g / (1 + g)
-    density, work = 64 + 16 * math.sqrt(prior.rows), len(table) - 2 * _NODES
+    density, work = 64 + 16 * math.sqrt(prior.rows), len(table) - 2 * NODES
     x = density * math.sqrt(-math.log(u))
     cell = int(x)
     key, row = cell + 1 + (k << 26), ((cell + 397 * k) & (work // _CELL - 1)) * _CELL
     if table[row] != key:
         table[row] = key
-        values, weights = table[work : work + _NODES], table[work + _NODES :]
+        values, weights = table[work : work + NODES], table[work + NODES :]
         for point in range(4):
             there = math.exp(-(((cell + point - 1) / density) ** 2))
-            table[row + 1 + point] = _integrate(prior, k, there, values, weights)
+            table[row + 1 + point] = integrate(prior, k, there, values, weights)
             table[row + 5 + point] = 0.0
-            for node in range(_NODES):
-                table[row + 5 + point] += values[node] * weights[node]
+            for node in range(NODES):
+                table[row + 5 + point] += values[node] / (1 + values[node]) * weights[node]
     return _cubic(table, row + 1, x - cell), _cubic(table, row + 5, x - cell)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from blockmix._runtime.arrays import Floats
@@ -31,6 +32,34 @@ register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind
 def padded(length: int) -> int:
     """The least multiple of `LANES` that holds `length` entries."""
     return -(-length // LANES) * LANES
+
+
+def aligned(space: Floats, rows: int, width: int) -> Floats:
+    """A table in `space`, which has `LANES` entries to spare, so that it begins on a cache line."""
+    skip = -(space.ctypes.data // 8) % LANES
+    return space[skip : skip + rows * width].reshape(rows, width)
+
+
+@type_callable(aligned)  # type: ignore[untyped-decorator]
+def _type_aligned(context: Any) -> Any:
+    return lambda space, rows, width: types.float64[:, ::1]
+
+
+@lower_builtin(aligned, types.Array, types.Integer, types.Integer)  # type: ignore[untyped-decorator]
+def _lower_aligned(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Without counted references, compiled code cannot return a view of its own making."""
+    space, number = (
+        context.make_array(signature.args[0])(context, builder, values[0]),
+        values[1].type,
+    )
+    end = builder.add(builder.ptrtoint(space.data, number), number(8 * LANES - 1))
+    start = builder.inttoptr(builder.and_(end, number(-8 * LANES)), space.data.type)
+    table, strides = context.make_array(signature.return_type)(context, builder), [number(8)] * 2
+    strides[0] = builder.mul(values[2], number(8))
+    context.populate_array(
+        table, data=start, shape=values[1:], strides=strides, itemsize=number(8), meminfo=None
+    )
+    return table._getvalue()
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -89,6 +118,25 @@ def _define_total(typing_context: Any, value: Any) -> Any:
     return types.float64(_LANES_TYPE), generate
 
 
+def _define_where_below(typing_context: Any, left: Any, right: Any, yes: Any, no: Any) -> Any:
+    """In each lane, `yes` if left < right, and otherwise `no`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *values[:2]), *values[2:])
+
+    return _LANES_TYPE(*[_LANES_TYPE] * 4), generate
+
+
+def _define_root(typing_context: Any, value: Any) -> Any:
+    """The square root of each lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{LANES}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+    return _LANES_TYPE(_LANES_TYPE), generate
+
+
 def _define_short_loops(typing_context: Any) -> Any:
     """Tell LLVM not to unroll the calling function's loops, as `load` and `store` do too."""
 
@@ -119,9 +167,12 @@ store = intrinsic(_define_store)
 repeat = intrinsic(_define_repeat)
 short_loops = intrinsic(_define_short_loops)
 total = intrinsic(_define_total)
+root = intrinsic(_define_root)
+where_below = intrinsic(_define_where_below)
 _define_arithmetic(operator.add, "fadd")
 _define_arithmetic(operator.sub, "fsub")
 _define_arithmetic(operator.mul, "fmul")
+_define_arithmetic(operator.truediv, "fdiv")
 
 
 @fused

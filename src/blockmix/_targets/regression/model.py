@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from blockmix._runtime.arrays import Floats
+from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.jit import fused, hot, subroutine
 from blockmix._targets.regression.basis import (
     FREE,
@@ -26,14 +26,21 @@ from blockmix._targets.regression.basis import (
     project,
     remove,
 )
-from blockmix._targets.regression.compiling import reader, signed, unsigned
-from blockmix._targets.regression.evidence import evidence_and_shrinkage, new_table
+from blockmix._targets.regression.compiling import call, reader, signed, unsigned
+from blockmix._targets.regression.evidence import (
+    LEAST_UNEXPLAINED,
+    NODES,
+    integrate,
+    new_table,
+    with_fixed_g,
+    with_free_g,
+)
 from blockmix._targets.regression.lanes import LANES, dot, load, padded, repeat, short_loops, store
 from blockmix._targets.regression.reduced import EXAMPLE, Indices, Reduced, product
 from blockmix._targets.regression.standardized import SINGULAR
 
 # Positions in `Model.numbers`. AGE counts the changes since the basis was last made afresh.
-TERMS, EVIDENCE, SHRINKAGE, LOG_WEIGHT, _AGE = range(5)
+TERMS, EVIDENCE, SHRINKAGE, LOG_WEIGHT, _AGE, _TRIAL_SHRINKAGE = range(6)
 _OLDEST = 256
 
 
@@ -43,7 +50,9 @@ class Model(NamedTuple):
     x: NDArray[np.uint8]  # Whether each term is in.
     numbers: Floats
     coefficients: Floats  # The members' posterior means, once they are asked for.
-    table: Floats  # For `evidence_and_shrinkage`.
+    table: Floats  # For `with_free_g`.
+    free_evidence: Ints  # The address of that function of this module, unless g is fixed.
+    law_of_g: Floats  # Values and then their weights, once they are asked for.
     terms: Indices  # Work space: the terms of a change,
     flipped: Indices  # their columns, those that leave first,
     square: Floats  # and a lower triangle for those, whose last row belongs to y.
@@ -55,9 +64,11 @@ def new_model(data: Reduced) -> tuple[Basis, Model]:
     most = min(columns, 2 * data.largest) + 1
     return empty_basis(data, most), Model(
         x=np.zeros(d, np.uint8),
-        numbers=np.zeros(5),
+        numbers=np.zeros(6),
         coefficients=np.zeros(data.largest),
         table=new_table(data.prior),
+        free_evidence=np.zeros(1, np.int64),
+        law_of_g=np.zeros(2 * NODES),
         terms=np.zeros(d, np.uint32),
         flipped=np.zeros(columns, np.uint32),
         square=np.empty((most, padded(most))),
@@ -65,13 +76,13 @@ def new_model(data: Reduced) -> tuple[Basis, Model]:
 
 
 # An `address` is that of a `pinned` tuple of these three.
-_at = reader((EXAMPLE, *new_model(EXAMPLE)))
+pinned_at = reader((EXAMPLE, *new_model(EXAMPLE)))
 
 
 @hot
 def refit(address: int) -> None:
     """Bring everything into line with `x`."""
-    data, basis, model = _at(address)
+    data, _, model = pinned_at(address)
     clear(address)
     terms, prior = 0, 0.0
     for t in range(len(model.x)):
@@ -83,15 +94,41 @@ def refit(address: int) -> None:
                     model.numbers[LOG_WEIGHT] = -math.inf
                     return
     model.numbers[TERMS], model.numbers[_AGE] = terms, 0
-    _weigh(data, basis, model)
+    _weigh(address)
     model.numbers[LOG_WEIGHT] = model.numbers[EVIDENCE] + data.by_size[terms] + prior
 
 
 @fused
-def _weigh(data: Reduced, basis: Basis, model: Model) -> None:
-    k, u = data.forced + members(basis), basis.numbers[UNEXPLAINED]
-    numbers = model.numbers
-    numbers[EVIDENCE], numbers[SHRINKAGE] = evidence_and_shrinkage(data.prior, model.table, k, u)
+def _weigh(address: int) -> None:
+    _, basis, model = pinned_at(address)
+    model.numbers[EVIDENCE] = _evidence(address, members(basis), basis.numbers[UNEXPLAINED])
+    model.numbers[SHRINKAGE] = model.numbers[_TRIAL_SHRINKAGE]
+
+
+@fused
+def _evidence(address: int, k: int, u: float) -> float:
+    """For k optional columns. A fixed g does without compiling the quadrature."""
+    data, _, model = pinned_at(address)
+    if model.free_evidence[0]:
+        return float(call(model.free_evidence[0], 0.0, (address, data.forced + k, u)))
+    evidence, model.numbers[_TRIAL_SHRINKAGE] = with_fixed_g(data.prior, data.forced + k, u)
+    return evidence
+
+
+@hot
+def free_evidence(address: int, k: int, u: float) -> float:
+    """The log evidence for k columns in all, if g is not fixed."""
+    data, _, model = pinned_at(address)
+    evidence, model.numbers[_TRIAL_SHRINKAGE] = with_free_g(data.prior, model.table, k, u)
+    return evidence
+
+
+@hot
+def fill_law_of_g(address: int) -> None:
+    """Fill `Model.law_of_g` with the posterior of g, which has a prior, in the current model."""
+    data, basis, model = pinned_at(address)
+    u, law = min(max(basis.numbers[UNEXPLAINED], LEAST_UNEXPLAINED), 1.0), model.law_of_g
+    integrate(data.prior, data.forced + members(basis), u, law[:NODES], law[NODES:])
 
 
 @fused
@@ -114,7 +151,7 @@ def _list_columns(data: Reduced, model: Model, number: int) -> tuple[int, int]:
 @hot
 def try_flips(address: int, number: int) -> float:
     """What flipping the first `number` of `Model.terms` would add to the log weight."""
-    data, basis, model = _at(address)
+    data, basis, model = pinned_at(address)
     flipped, square = model.flipped, model.square
     leaving, count = _list_columns(data, model, number)
     k, vectors, last = members(basis), basis.vectors, unsigned(count)
@@ -152,8 +189,7 @@ def try_flips(address: int, number: int) -> float:
     if doubtful and count > leaving and _would_be_singular(address, leaving, count):
         return -math.inf
     size = new_size = int(model.numbers[TERMS])
-    columns = data.forced + k + count - 2 * leaving
-    gain = evidence_and_shrinkage(data.prior, model.table, columns, square[last, last])[0]
+    gain = _evidence(address, k + count - 2 * leaving, square[last, last])
     for a in range(number):
         t = model.terms[a]
         sign = 1 - 2 * signed(model.x[t])
@@ -166,7 +202,7 @@ def try_flips(address: int, number: int) -> float:
 def _would_be_singular(address: int, leaving: int, count: int) -> bool:
     """Found by making the flips, and then undoing them."""
     short_loops()
-    model = _at(address)[2]
+    model = pinned_at(address)[2]
     flipped, made = model.flipped, 0
     while made < count:
         if made < leaving:
@@ -186,7 +222,7 @@ def _would_be_singular(address: int, leaving: int, count: int) -> bool:
 @hot
 def make_flips(address: int, number: int, gain: float) -> None:
     """Make the flips for which `try_flips` gave `gain`."""
-    data, basis, model = _at(address)
+    data, basis, model = pinned_at(address)
     short_loops()
     numbers = model.numbers
     leaving, count = _list_columns(data, model, number)
@@ -204,7 +240,7 @@ def make_flips(address: int, number: int, gain: float) -> None:
         t = model.terms[a]
         numbers[TERMS] += 1 - 2 * signed(model.x[t])
         model.x[t] ^= 1
-    _weigh(data, basis, model)
+    _weigh(address)
     numbers[LOG_WEIGHT] += gain
 
 
@@ -214,7 +250,7 @@ def weigh_afresh(address: int, number: int) -> float:
 
     It is cheaper than many flips. The result is NaN if it cannot rule out that it is singular.
     """
-    data, _, model = _at(address)
+    data, _, model = pinned_at(address)
     columns, square, k, prior = model.flipped, model.square, 0, data.by_size[number]
     for a in range(number):
         t = model.terms[a]
@@ -245,13 +281,12 @@ def weigh_afresh(address: int, number: int) -> float:
                 at += LANES
     if not (data.regular or pivots > SINGULAR):
         return math.nan
-    evidence = evidence_and_shrinkage(data.prior, model.table, data.forced + k, square[last, last])
-    return float(prior + evidence[0])
+    return float(prior + _evidence(address, k, square[last, last]))
 
 
 @hot
 def solve_coefficients(address: int) -> None:
     """Fill `Model.coefficients`."""
-    _, basis, model = _at(address)
+    _, basis, model = pinned_at(address)
     for a in range(members(basis)):
         model.coefficients[a] = model.numbers[SHRINKAGE] * coefficient(basis, a)

@@ -8,19 +8,17 @@ import numpy as np
 from blockmix._engine.dispatch import either_way
 from blockmix._engine.protocols import Turn, change, commit
 from blockmix._engine.randomness import below, chance
-from blockmix._engine.tally import BLOCK, SITE
+from blockmix._engine.tally import SITE
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._targets.regression.compiling import signed
 from blockmix._targets.regression.model import SHRINKAGE, TERMS
 from blockmix._targets.regression.target import ModelSpace, State, solve_coefficients
 
 _ONE, _TWO = np.zeros(1, np.int64), np.zeros(2, np.int64)
-# A short run uses the channel with the most visits, and a bare 0 or 1 is worth less than a law.
-_PLAIN_WEIGHT = 0.25
 
 
 @either_way
-def _accepted(turn: Turn, gain: float, forth: float, back: float) -> bool:
+def accepted(turn: Turn, gain: float, forth: float, back: float) -> bool:
     """Metropolis-Hastings, for a proposal whose chances are in the ratio `forth` to `back`."""
     if gain == -math.inf:
         return False
@@ -28,7 +26,7 @@ def _accepted(turn: Turn, gain: float, forth: float, back: float) -> bool:
 
 
 @either_way
-def _toggled(turn: Turn, state: State, t: int, gain: float) -> bool:
+def toggled(turn: Turn, state: State, t: int, gain: float) -> bool:
     """Tally term t's probability given the others, and decide by Metropolis whether to flip it."""
     odds = math.exp(min(turn.beta * gain, 600.0)) if gain > -math.inf else 0.0
     if turn.rung == 0:
@@ -60,12 +58,12 @@ class Toggles(NamedTuple):
 
     def apply(self, target: Any, state: State, turn: Turn) -> tuple[int, int]:
         terms, at, changed = turn.variables[:1], below(turn.source, len(self.schedule)), 0
-        count = self.updates + below(turn.source, 2)
+        count = self.updates + below(turn.source, 2) if self.updates else 0
         for _ in range(count):
             t = terms[0] = self.schedule[at]
             at = at + 1 if at + 1 < len(self.schedule) else 0
             gain = change(target, state, terms, terms)
-            if _toggled(turn, state, t, gain):
+            if toggled(turn, state, t, gain):
                 commit(target, state, terms, terms, gain)
                 changed += 1
         return count, changed
@@ -107,52 +105,9 @@ class Swaps(NamedTuple):
             # A member is picked through one of its columns.
             lost, won = columns[old + 1] - columns[old], columns[new + 1] - columns[new]
             forth = lost * (k + won - lost) * (starts[new + 1] - starts[new])
-            if _accepted(turn, gain, float(forth), float(won * k * choices)):
+            if accepted(turn, gain, float(forth), float(won * k * choices)):
                 commit(target, state, terms, terms, gain)
                 changed += 1
-        return self.updates, changed
-
-
-class Metropolis(NamedTuple):
-    """Propose to flip a random term or, half the time with `swaps`, to exchange two.
-
-    It ends by tallying the model itself, for terms that no proposal has come to.
-    """
-
-    swaps: bool
-    updates: int
-
-    @property
-    def kind(self) -> str:
-        return "add/delete/swap" if self.swaps else "single flips"
-
-    def operations(self, target: ModelSpace, rungs: int) -> float:
-        return rungs * self.updates * target.cost(_ONE)
-
-    def room(self, target: ModelSpace) -> int:
-        return 0
-
-    def apply(self, target: Any, state: State, turn: Turn) -> tuple[int, int]:
-        d, columns, changed = len(state.x), target.starts, 0
-        for _ in range(self.updates):
-            new, k = below(turn.source, d), signed(state.size[0])
-            terms, forth, back = turn.variables[:1], 1.0, 1.0
-            terms[0] = new
-            if self.swaps and chance(turn.source, 0.5, 1.0):
-                if k == 0 or state.x[new]:
-                    continue
-                terms = turn.variables[:2]
-                old = terms[1] = target.owners[state.members[below(turn.source, k)]]
-                lost, won = columns[old + 1] - columns[old], columns[new + 1] - columns[new]
-                forth, back = float(lost * (k + won - lost)), float(won * k)
-            gain = change(target, state, terms, terms)
-            single = len(terms) == 1
-            if _toggled(turn, state, new, gain) if single else _accepted(turn, gain, forth, back):
-                commit(target, state, terms, terms, gain)
-                changed += 1
-        for t in range(d if turn.rung == 0 else 0):
-            turn.tally.sums[BLOCK, t] += _PLAIN_WEIGHT * state.x[t]
-            turn.tally.visits[BLOCK, t] += _PLAIN_WEIGHT
         return self.updates, changed
 
 

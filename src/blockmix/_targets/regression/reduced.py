@@ -23,7 +23,7 @@ from blockmix._targets.regression.prior import model_prior
 from blockmix._targets.regression.standardized import SINGULAR, standardize_rows
 
 # All products of columns are stored if the columns are this few, or this few for each row.
-_STORED_COLUMNS, _STORED_COLUMNS_PER_ROW = 1024, 4
+STORED_COLUMNS, _STORED_COLUMNS_PER_ROW = 5000, 4
 _MOST_TO_INVERT = 1000
 _CHUNK_ENTRIES = 2**19
 
@@ -78,7 +78,7 @@ def reduce(regression: Regression) -> tuple[Reduced, Restoration]:
     sizes = np.diff(regression.starts)
     optional = np.repeat(~regression.always, sizes)
     rows, count, forced = len(regression.y), int(optional.sum()), int((~optional).sum())
-    stored = count <= max(_STORED_COLUMNS, _STORED_COLUMNS_PER_ROW * rows)
+    stored = count <= max(STORED_COLUMNS, _STORED_COLUMNS_PER_ROW * rows)
     require_memory(
         8.0 * count * (rows + stored * count),
         f"A working copy of {count:,} columns",

@@ -12,21 +12,21 @@ from blockmix._engine.verdict import Doubt
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.checks import require_memory
 from blockmix._targets.regression import pilot
-from blockmix._targets.regression.moves import Metropolis, Summaries
+from blockmix._targets.regression.metropolis import metropolis
+from blockmix._targets.regression.moves import Summaries
 from blockmix._targets.regression.reduced import Reduced
 from blockmix._targets.regression.starts import hidden_modes, random_models
 from blockmix._targets.regression.summary import Summary, summarize
 from blockmix._targets.regression.target import ModelSpace, model_space
-from blockmix._targets.regression.tuning import Mix
 
 _DEFAULT_STEPS = 250_000
 # With a precision to reach: the fewest steps, and the most by default.
 _FEWEST_STEPS, _MOST_STEPS = 20_000, 10_000_000
-# A step of the engine stands for this many of "averaged", and at least this many of the others.
-_AVERAGED_STRIDE, _METROPOLIS_STRIDE = 16, 11
-_MIX = Mix()
+# "toggle" and "swap" record at least about so many models of each chain.
+_FEWEST_DRAWS = 1024
+_ALL_PARTS = pilot.Parts()
 # The pilot's share of the kept steps falls from the first to the second as they pass the third.
-_SHORT_PILOT_SHARE, _LONG_PILOT_SHARE, _SHORT_RUN = 0.35, 0.12, 5000
+_SHORT_PILOT_SHARE, _LONG_PILOT_SHARE, _SHORT_RUN = 0.25, 0.1, 80_000
 _WARM_UP_SHARE = 0.1
 _MOST_DRAWS, _DRAW_BYTES = 4096, 1e8
 
@@ -40,9 +40,9 @@ def sampled(
     precision: float | None,
     rng: np.random.Generator,
     executor: Executor | None,
-    mix: Mix = _MIX,
+    parts: pilot.Parts = _ALL_PARTS,
 ) -> Summary:
-    """Run the sampler `method`, with arguments as for `solve`. Benchmarks vary the `mix`."""
+    """Run the sampler `method`, with arguments as for `solve`. Benchmarks vary the `parts`."""
     space, d = model_space(data), len(data.by_term)
     most = steps or (_MOST_STEPS if precision else _DEFAULT_STEPS)
     fewest = nominal = most
@@ -51,30 +51,23 @@ def sampled(
         guess = np.clip(max(precision, 1e-9) ** -2, _FEWEST_STEPS, _DEFAULT_STEPS)
         fewest, nominal = min(most, _FEWEST_STEPS), min(most, int(guess))
     if method == "averaged":
-        stride = _AVERAGED_STRIDE
-        least = -(-fewest // stride)
-        request = pilot.Request(
-            response, chains, least, _pilot_steps(chains * nominal // stride), mix
-        )
+        request = pilot.Request(response, chains, fewest, _pilot_steps(chains * nominal), parts)
         tuner = partial(pilot.plan, space, request)
     else:
-        # Odd, because a chain that flips at every step alternates between odd and even sizes.
-        stride = min(max(_METROPOLIS_STRIDE, d // 2), fewest // 512) | 1
-        least = -(-fewest // stride)
-        kernel = Kernel((Metropolis(method == "swap", stride), Summaries(len(space.owners))))
-        tuner = partial(_untuned, kernel, chains, least)
-    draws = int(np.clip(_DRAW_BYTES / (chains * d), 8, min(least, _MOST_DRAWS)))
+        move = metropolis(space, method == "swap", fewest // _FEWEST_DRAWS)
+        tuner = partial(_untuned, Kernel((move, Summaries(len(space.owners)))), chains, fewest)
+    draws = int(np.clip(_DRAW_BYTES / (chains * d), 8, min(fewest, _MOST_DRAWS)))
     require_memory(
         chains * (400.0 * (d + space.extras) + 4 * draws * (d + 16)),
         f"The records of {chains:,} chains",
         "Use fewer chains.",
     )
-    rule = Rule(-(-most // stride), precision, draws=draws // 2 if precision else draws, unseen=1.0)
+    rule = Rule(most, precision, draws=draws // 2 if precision else draws, unseen=1.0)
     outcome = sample(space, tuner, rule, rng, executor)
     if method != "averaged":
         doubts = _unreached(Runner(space, rng), space, response, outcome)
         outcome = outcome._replace(doubts=outcome.doubts + doubts)
-    return summarize(outcome, outcome.steps * stride)
+    return summarize(outcome, outcome.steps * outcome.plan.stride)
 
 
 def _pilot_steps(kept: int) -> int:
@@ -82,9 +75,11 @@ def _pilot_steps(kept: int) -> int:
     return round(_SHORT_PILOT_SHARE * first + _LONG_PILOT_SHARE * (kept - first))
 
 
-def _untuned(kernel: Kernel, chains: int, steps: int, runner: Runner) -> Plan:
+def _untuned(kernel: Kernel, chains: int, fewest: int, runner: Runner) -> Plan:
+    stride = kernel.moves[0].updates
+    steps = -(-fewest // stride)
     walkers = runner.place(random_models(runner, chains))
-    return Plan(kernel, walkers, round(_WARM_UP_SHARE * steps), steps)
+    return Plan(kernel, walkers, round(_WARM_UP_SHARE * steps), steps, stride=stride)
 
 
 def _unreached(

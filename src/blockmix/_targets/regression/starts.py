@@ -66,11 +66,12 @@ def useful_flips(runner: Runner, flips: Flips, record: Record) -> Flips:
         flipped = xs.copy()
         flipped[:, one.variables] ^= 1
         gains = runner.log_weights(flipped) - before
-        best = gains.argmax()
+        if not gains[best := gains.argmax()] > _HOPELESS_GAIN:
+            continue
         singly = np.tile(xs[best], (len(one.variables), 1))
         singly[np.arange(len(singly)), one.variables] ^= 1
         dip = min(before[best], before[best] + gains[best]) - runner.log_weights(singly).max()
-        if gains[best] > _HOPELESS_GAIN and dip * (len(singly) - 1) > _BARRIER:
+        if dip * (len(singly) - 1) > _BARRIER:
             kept.append((gains[best], one))
     kept.sort(key=lambda pair: -pair[0])
     return flips_of([one for _, one in kept[:_MOST_FLIP_SETS]])

@@ -1,5 +1,7 @@
 """Which predictors can stand in for which, worked out at some of the pilot's models."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from blockmix._engine.protocols import Positions
@@ -16,21 +18,31 @@ _ENTRIES_AT_ONCE = 2**17
 _NEGLIGIBLE = -7.0
 
 
-def no_swaps() -> Swaps:
+def no_swaps(space: ModelSpace) -> Swaps:
     """The move, with nothing to do."""
-    return Swaps(np.zeros(1, np.int64), np.zeros(0, np.int64), 0)
+    return Swaps(np.zeros(len(space.cardinalities) + 1, np.int64), np.zeros(0, np.int64), 0)
 
 
-def swaps_from(space: ModelSpace, xs: Positions, count: int, rng: np.random.Generator) -> Swaps:
-    """List each pair of terms in proportion to the flow of probability between them.
+class Flows(NamedTuple):
+    """For pairs of terms, the chance that one is in the model, the other is not, and Metropolis
+    would exchange them. Terms of several columns are judged by their single columns."""
 
-    That is the chance that the first is in the model, the second is not, and Metropolis would
-    exchange them. Terms of several columns are judged by their single columns.
-    """
+    firsts: Ints
+    seconds: Ints
+    chances: Floats
+
+    def by_term(self, d: int) -> Floats:
+        """The sum over each term's pairs."""
+        terms, chances = np.append(self.firsts, self.seconds), np.tile(self.chances, 2)
+        return np.bincount(terms, chances, d).astype(float)
+
+
+def flows_at(space: ModelSpace, xs: Positions) -> Flows:
+    """The mean over these models."""
     included = xs[:, space.owners].astype(bool)
     sizes, parts = included.sum(axis=1), []
-    if not (count and sizes.any()):
-        return no_swaps()
+    if not sizes.any():
+        return Flows(sizes[:0], sizes[:0], np.zeros(0))
     # Smaller models are filled out with column 0, which `real` then masks.
     real = np.arange(sizes.max()) < sizes[:, None]
     members = np.zeros(real.shape, np.int64)
@@ -48,13 +60,18 @@ def swaps_from(space: ModelSpace, xs: Positions, count: int, rng: np.random.Gene
     old, new, flows = map(np.concatenate, zip(*parts, strict=True))
     old, new, d = space.owners[old], space.owners[new], xs.shape[1]
     keys, which = np.unique(np.minimum(old, new) * d + np.maximum(old, new), return_inverse=True)
-    flows = np.bincount(which, flows * (old != new))
-    if not flows.any():
-        return no_swaps()
-    times = (flows * (_LISTED / flows.sum()) + rng.random(len(flows))).astype(np.int64)
-    ends = np.repeat(np.divmod(keys, d), times, axis=1)
+    return Flows(keys // d, keys % d, np.bincount(which, flows * (old != new)) / len(xs))
+
+
+def swaps_from(space: ModelSpace, flows: Flows, count: int, rng: np.random.Generator) -> Swaps:
+    """List each pair of terms in proportion to its flow."""
+    firsts, seconds, chances = flows
+    if not chances.any():
+        return no_swaps(space)
+    times = (chances * (_LISTED / chances.sum()) + rng.random(len(chances))).astype(np.int64)
+    ends = np.repeat([firsts, seconds], times, axis=1)
     froms, tos = ends.ravel(), ends[::-1].ravel()
-    starts = np.append(0, np.cumsum(np.bincount(froms, minlength=d)))
+    starts = np.append(0, np.cumsum(np.bincount(froms, minlength=len(space.cardinalities))))
     return Swaps(starts, tos[np.argsort(froms, kind="stable")], count)
 
 

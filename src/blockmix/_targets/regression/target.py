@@ -9,12 +9,13 @@ from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.jit import fused
 from blockmix._targets.regression import model
 from blockmix._targets.regression.compiling import address_of, call, pinned, signed
+from blockmix._targets.regression.evidence import is_integrated
 from blockmix._targets.regression.lanes import short_loops
 from blockmix._targets.regression.model import LOG_WEIGHT
 from blockmix._targets.regression.reduced import Indices, Reduced, owners
 
 # Positions in `State.addresses`.
-_PINNED, _REFIT, _TRY, _MAKE, _AFRESH, _SOLVE = range(6)
+PINNED, _REFIT, _TRY, _MAKE, _AFRESH, _SOLVE, _LAW_OF_G = range(7)
 
 
 class State(NamedTuple):
@@ -25,6 +26,7 @@ class State(NamedTuple):
     size: Indices  # How many columns are members,
     members: Indices  # and which.
     coefficients: Floats
+    law_of_g: Floats
     terms: Indices
     addresses: Ints
 
@@ -88,9 +90,13 @@ class ModelSpace(NamedTuple):
             address_of(model.weigh_afresh, "float64(int64, int64)"),
             address_of(model.solve_coefficients, "void(int64)"),
         ]
+        if not self.data.prior.g:
+            new.free_evidence[0] = address_of(model.free_evidence, "float64(int64, int64, float64)")
+        if is_integrated(self.data.prior):
+            functions.append(address_of(model.fill_law_of_g, "void(int64)"))
         addresses = pinned((self.data, basis, new), functions)
-        size, members = basis.size, basis.order
-        return State(new.x, new.numbers, size, members, new.coefficients, new.terms, addresses)
+        arrays = new.coefficients, new.law_of_g, new.terms
+        return State(new.x, new.numbers, basis.size, basis.order, *arrays, addresses)
 
     def cost(self, variables: Ints) -> float:
         k, width = float(self.typical[0]), len(self.owners) / len(self.cardinalities)
@@ -114,7 +120,7 @@ def model_space(data: Reduced) -> ModelSpace:
 
 @fused
 def _run(state: State, function: int) -> None:
-    call(state.addresses[function], None, (state.addresses[_PINNED],))
+    call(state.addresses[function], None, (state.addresses[PINNED],))
 
 
 @fused
@@ -122,7 +128,7 @@ def _try(state: State, terms: Ints) -> float:
     short_loops()
     for a in range(len(terms)):
         state.terms[a] = terms[a]
-    return float(call(state.addresses[_TRY], 0.0, (state.addresses[_PINNED], len(terms))))
+    return float(call(state.addresses[_TRY], 0.0, (state.addresses[PINNED], len(terms))))
 
 
 @fused
@@ -130,16 +136,22 @@ def _make(state: State, terms: Ints, gain: float) -> None:
     short_loops()
     for a in range(len(terms)):
         state.terms[a] = terms[a]
-    call(state.addresses[_MAKE], None, (state.addresses[_PINNED], len(terms), float(gain)))
+    call(state.addresses[_MAKE], None, (state.addresses[PINNED], len(terms), float(gain)))
 
 
 @fused
 def weigh_afresh(state: State, number: int) -> float:
     """See `model.weigh_afresh`."""
-    return float(call(state.addresses[_AFRESH], 0.0, (state.addresses[_PINNED], signed(number))))
+    return float(call(state.addresses[_AFRESH], 0.0, (state.addresses[PINNED], signed(number))))
 
 
 @fused
 def solve_coefficients(state: State) -> None:
     """Fill `State.coefficients`."""
     _run(state, _SOLVE)
+
+
+@fused
+def fill_law_of_g(state: State) -> None:
+    """See `model.fill_law_of_g`."""
+    _run(state, _LAW_OF_G)

@@ -1,0 +1,171 @@
+"""The samplers "toggle" and "swap": propose to flip a random term or to exchange two.
+
+With `swaps`, each kind takes half of the proposals. `Metropolis` suits any regression. Where every
+term fits on a shortlist, `ListedMetropolis` is the same chain, faster and with steadier tallies.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from blockmix._engine.dispatch import either_way
+from blockmix._engine.protocols import Move, Turn, change, commit
+from blockmix._engine.randomness import below, chance
+from blockmix._engine.tally import BLOCK
+from blockmix._runtime.arrays import Floats
+from blockmix._targets.regression.compiling import signed, unsigned
+from blockmix._targets.regression.moves import accepted, toggled
+from blockmix._targets.regression.neighbours import (
+    CROSSES,
+    MEMBER,
+    MEMBERS,
+    PIVOTS,
+    PRIORS,
+    enter,
+    exchange_rise,
+    leave,
+    usable_pivots,
+)
+from blockmix._targets.regression.odds import LAWS
+from blockmix._targets.regression.paths import (
+    Path,
+    Setting,
+    Weights,
+    can_list_all,
+    follow,
+    misfit,
+    refresh,
+    weights_on,
+)
+from blockmix._targets.regression.standardized import SINGULAR
+from blockmix._targets.regression.target import ModelSpace, State
+
+# A short run uses the channel with the most visits, and a bare 0 or 1 is worth less than a law.
+_PLAIN_WEIGHT = 0.25
+# The proposals in a step of the engine, where the run is long enough.
+_FEWEST_UPDATES, _LISTED_UPDATES = 11, 1024
+
+
+class Metropolis(NamedTuple):
+    """It ends by tallying the model itself, for terms that no proposal has come to."""
+
+    swaps: bool
+    updates: int
+
+    @property
+    def kind(self) -> str:
+        return "add/delete/swap" if self.swaps else "single flips"
+
+    def operations(self, target: ModelSpace, rungs: int) -> float:
+        return rungs * self.updates * target.cost(np.zeros(1, np.int64))
+
+    def room(self, target: ModelSpace) -> int:
+        return 0
+
+    def apply(self, target: Any, state: State, turn: Turn) -> tuple[int, int]:
+        d, columns, changed = len(state.x), target.starts, 0
+        for _ in range(self.updates):
+            new, k = below(turn.source, d), signed(state.size[0])
+            terms, forth, back = turn.variables[:1], 1.0, 1.0
+            terms[0] = new
+            if self.swaps and chance(turn.source, 0.5, 1.0):
+                if k == 0 or state.x[new]:
+                    continue
+                terms = turn.variables[:2]
+                old = terms[1] = target.owners[state.members[below(turn.source, k)]]
+                lost, won = columns[old + 1] - columns[old], columns[new + 1] - columns[new]
+                forth, back = float(lost * (k + won - lost)), float(won * k)
+            gain = change(target, state, terms, terms)
+            single = len(terms) == 1
+            if toggled(turn, state, new, gain) if single else accepted(turn, gain, forth, back):
+                commit(target, state, terms, terms, gain)
+                changed += 1
+        for t in range(d if turn.rung == 0 else 0):
+            turn.tally.sums[BLOCK, t] += _PLAIN_WEIGHT * state.x[t]
+            turn.tally.visits[BLOCK, t] += _PLAIN_WEIGHT
+        return self.updates, changed
+
+
+class ListedMetropolis(NamedTuple):
+    """A path of so many proposals."""
+
+    weights: Weights
+    swaps: bool
+    updates: int
+
+    @property
+    def kind(self) -> str:
+        return "add/delete/swap" if self.swaps else "single flips"
+
+    def operations(self, target: ModelSpace, rungs: int) -> float:
+        return (
+            rungs * (self.updates / 8 + float(target.typical[0])) * self.weights.flip_cost(target)
+        )
+
+    def room(self, target: ModelSpace) -> int:
+        return self.weights.room()
+
+    def apply(self, target: Any, state: State, turn: Turn) -> tuple[int, int]:
+        return follow(self, target, state, turn)
+
+    def walk(self, table: Floats, setting: Setting, k: int, unexplained: float, turn: Turn) -> Path:
+        weights, stale, changes, owed = self.weights, True, 0, 0.0
+        width, source = weights.gram.shape[1], turn.source
+        for _ in range(self.updates):
+            if stale:
+                refresh(weights, table, setting, k, unexplained, owed)
+                stale, owed = False, 0.0
+            owed += 1
+            old, new = -1, below(source, len(weights.terms))
+            member, law = table[PIVOTS, unsigned(new)] < MEMBER, table[LAWS, unsigned(new)]
+            if self.swaps and chance(source, 0.5, 1.0):
+                if member or k == setting.fixed:
+                    continue
+                old = signed(table[MEMBERS, setting.fixed + below(source, k - setting.fixed)])
+                after = misfit(setting, unexplained + exchange_rise(table, k, old, new))
+                ratio = math.sqrt(misfit(setting, unexplained) / after) ** setting.degrees
+                if not chance(source, ratio * table[PRIORS, old] * table[PRIORS, new], 1.0):
+                    continue
+            elif not chance(source, 1 - law if member else law, law if member else 1 - law):
+                continue
+            elif member:
+                old, new = new, -1
+            _summarize(weights, table, setting, k, turn, owed)
+            if old >= 0:
+                unexplained += leave(table, width, setting.fixed, k, old)
+                k -= 1
+                if new >= 0 and not weights.regular:
+                    usable = table[usable_pivots(table, width, k), new] > SINGULAR
+                    new = new if usable else old
+            if new >= 0:
+                unexplained -= enter(table, weights.gram, setting.fixed, k, new)
+                k += 1
+            stale, changes = True, changes + (new != old)
+        _summarize(weights, table, setting, k, turn, 0.0 if stale else owed)
+        return Path(k, unexplained, float(self.updates), owed, changes)
+
+
+@either_way
+def _summarize(
+    weights: Weights, table: Floats, setting: Setting, k: int, turn: Turn, stay: float
+) -> None:
+    """Add the model to the extras, as `Summaries` would in so many steps."""
+    if turn.rung == 0:
+        extras, shrunk = turn.tally.extras, stay / (1 + setting.floor)
+        for a in range(setting.fixed, k):
+            lane = unsigned(table[MEMBERS, unsigned(a)])
+            extras[unsigned(weights.columns[lane])] += shrunk * table[CROSSES, lane]
+        extras[len(weights.lanes) + k - setting.surplus] += stay
+        extras[len(extras) - 1] += shrunk
+
+
+def metropolis(space: ModelSpace, swaps: bool, longest: int) -> Move:
+    """The better of the two forms, with an odd number of `updates` up to about `longest`.
+
+    A chain that flips at every proposal alternates between odd and even sizes.
+    """
+    d = len(space.cardinalities)
+    if can_list_all(space) and (weights := weights_on(space, np.arange(d))).tallied:
+        return ListedMetropolis(weights, swaps, min(_LISTED_UPDATES, longest) | 1)
+    return Metropolis(swaps, min(max(_FEWEST_UPDATES, d // 2), longest) | 1)
