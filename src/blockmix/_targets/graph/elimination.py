@@ -71,7 +71,7 @@ def _shift(factors: Factors, scaled: Floats, shifts: Floats, depths: Floats) -> 
         shifts[f], depths[f] = highest, min(lowest - highest, 0.0)
 
 
-@hot
+@subroutine
 def ascend(
     layout: Buckets, tables: Tables, x: Positions, scratch: Floats, first: int, end: int, logs: bool
 ) -> float:

@@ -53,7 +53,7 @@ def solve_exactly(
         for logs in (False, True):
             log_z = float(shifts.sum())
             for first, end in stretches:
-                log_z += ascend(layout, tables, xs[0], scratch, first, end, logs)
+                log_z += _go_up(layout, tables, xs[0], scratch, first, end, logs)
                 if not math.isfinite(log_z):
                     break
                 advance(0 if logs else 1)
@@ -73,9 +73,12 @@ def _without_mass(
 ) -> list[int]:
     """The variables that were eliminated into the first bucket with no mass, the nearest first."""
     for b in range(len(layout.buckets)):
-        if ascend(layout, tables, x, scratch, b, b + 1, logs) == -math.inf:
+        if _go_up(layout, tables, x, scratch, b, b + 1, logs) == -math.inf:
             break
     return layout.below(b)
+
+
+_go_up = hot(ascend)
 
 
 @hot

@@ -87,7 +87,7 @@ class SubModels(NamedTuple):
             )
             count, moved = len(layout.buckets), False
             for logs in range(2):
-                if not math.isnan(ascend(layout, tables, x, scratch, count * 0, count, logs > 0)):
+                if not math.isnan(ascend(layout, tables, x, scratch, 0, count, logs > 0)):
                     break
             for b in range(count - 1, -1, -1):
                 j = layout.buckets[b, VARIABLE]
