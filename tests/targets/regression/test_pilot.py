@@ -54,11 +54,11 @@ def test_blocks_join_modes_that_lie_many_flips_apart(seed):
     assert_right(found, problem, 0.01)
 
 
-@pytest.mark.parametrize("g", [200.0, "zellner-siow"])
-def test_tempering_joins_them_if_no_block_does(g, monkeypatch):
+@pytest.mark.parametrize(("g", "seed"), [(200.0, 0), (200.0, 1), ("zellner-siow", 0)])
+def test_tempering_joins_them_if_no_block_does(g, seed, monkeypatch):
     monkeypatch.setattr(Judge, "choose", lambda *arguments: [])
     problem = rivals(3, 6)._replace(g=g)
-    found = solve(problem, method="averaged", steps=200_000, rng=0)
+    found = solve(problem, method="averaged", steps=200_000, rng=seed)
     assert "tempering" in kinds(found)
     assert_right(found, problem, 0.05)
 

@@ -13,7 +13,7 @@ from blockmix._engine.dispatch import either_way
 from blockmix._engine.protocols import Positions
 from blockmix._engine.randomness import chance, pick
 from blockmix._runtime.arrays import Floats
-from blockmix._runtime.jit import hot, subroutine
+from blockmix._runtime.jit import fused, hot, subroutine
 from blockmix._targets.graph.buckets import (
     CHILD,
     COLUMNS,
@@ -127,7 +127,7 @@ def _sum_columns(scratch: Floats, table: Any, states: int, columns: int, sums: A
             scratch[sums + _u(column)] += scratch[row + _u(column)]
 
 
-@either_way
+@fused
 def _extremes(scratch: Floats, first: Any, count: int) -> tuple[float, float]:
     """The largest and least positive entries. As integers they keep their order and vectorise."""
     highest, least = _u(0), ~_u(0)

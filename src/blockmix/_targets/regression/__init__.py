@@ -8,5 +8,6 @@ Behind `solve`, the data are `reduced` to the optional terms. Then `exact` lists
 `sampled` hands the engine a `target`, whose state is a `model` with its `basis`. The target's own
 moves are in `moves`, `independence`, `informed` and `metropolis`. The last two make `paths` on a
 table of all `neighbours` and their `odds`. The `pilot` picks `starts`, looks for `hidden` modes,
-fits the moves by `tuning`, and leaves the choice of blocks to the engine.
+fits the moves by `tuning` within its `budget`, and leaves the choice of blocks to the engine. Its
+last resort is `heating`.
 """

@@ -12,6 +12,7 @@ from blockmix._engine.verdict import Doubt
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.checks import require_memory
 from blockmix._targets.regression import pilot
+from blockmix._targets.regression.budget import Budget
 from blockmix._targets.regression.metropolis import metropolis
 from blockmix._targets.regression.moves import Summaries
 from blockmix._targets.regression.reduced import Reduced
@@ -25,8 +26,6 @@ _FEWEST_STEPS, _MOST_STEPS = 20_000, 10_000_000
 # "toggle" and "swap" record at least about so many models of each chain.
 _FEWEST_DRAWS = 1024
 _ALL_PARTS = pilot.Parts()
-# The pilot's share of the kept steps falls from the first to the second as they pass the third.
-_SHORT_PILOT_SHARE, _LONG_PILOT_SHARE, _SHORT_RUN = 0.25, 0.1, 80_000
 _WARM_UP_SHARE = 0.1
 _MOST_DRAWS, _DRAW_BYTES = 4096, 1e8
 
@@ -45,14 +44,14 @@ def sampled(
     """Run the sampler `method`, with arguments as for `solve`. Benchmarks vary the `parts`."""
     space, d = model_space(data), len(data.by_term)
     most = steps or (_MOST_STEPS if precision else _DEFAULT_STEPS)
-    fewest = nominal = most
+    fewest = likely = most
     if precision:
         # The pilot is sized for a guess at the steps that will be needed.
         guess = np.clip(max(precision, 1e-9) ** -2, _FEWEST_STEPS, _DEFAULT_STEPS)
-        fewest, nominal = min(most, _FEWEST_STEPS), min(most, int(guess))
+        fewest, likely = min(most, _FEWEST_STEPS), min(most, int(guess))
     if method == "averaged":
-        request = pilot.Request(response, chains, fewest, _pilot_steps(chains * nominal), parts)
-        tuner = partial(pilot.plan, space, request)
+        budget = Budget(space, chains, fewest, likely, max(likely, min(most, _DEFAULT_STEPS)))
+        tuner = partial(pilot.plan, budget, response, parts)
     else:
         move = metropolis(space, method == "swap", fewest // _FEWEST_DRAWS)
         tuner = partial(_untuned, Kernel((move, Summaries(len(space.owners)))), chains, fewest)
@@ -68,11 +67,6 @@ def sampled(
         doubts = _unreached(Runner(space, rng), space, response, outcome)
         outcome = outcome._replace(doubts=outcome.doubts + doubts)
     return summarize(outcome, outcome.steps * outcome.plan.stride)
-
-
-def _pilot_steps(kept: int) -> int:
-    first = min(kept, _SHORT_RUN)
-    return round(_SHORT_PILOT_SHARE * first + _LONG_PILOT_SHARE * (kept - first))
 
 
 def _untuned(kernel: Kernel, chains: int, fewest: int, runner: Runner) -> Plan:
