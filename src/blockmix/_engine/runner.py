@@ -1,5 +1,6 @@
 """Running a kernel on an executor. Each run has its own random stream, so workers do not matter."""
 
+import functools
 import math
 import time
 from contextlib import nullcontext
@@ -60,10 +61,15 @@ class Runner:
         self.target, self.rng, self.deadline, self.spent = target, rng, deadline, 0.0
         self._workers = workers
 
+    @functools.cached_property
+    def _state(self) -> Any:
+        """For use in the calling thread."""
+        return self.target.new_state()
+
     def place(self, xs: Positions, rungs: int = 1) -> Walkers:
         """A new run from each row of `xs`: one state for all rungs, or a state for each."""
         shape = (len(xs), rungs, xs.shape[-1])
-        positions = np.empty(shape, self.target.new_state().x.dtype)
+        positions = np.empty(shape, self._state.x.dtype)
         positions[:] = xs[:, None] if xs.ndim == 2 else xs
         counters = self.rng.integers(2**64, size=(len(xs), 1), dtype=np.uint64)
         return Walkers(positions, counters, np.zeros(len(xs), int), np.zeros(shape[:2], int))
@@ -86,7 +92,7 @@ class Runner:
 
     def log_weights(self, xs: Positions) -> Floats:
         """The log weight of each row of `xs`."""
-        state, ready = self.target.new_state(), _ready(self.target)
+        state, ready = self._state, _ready(self.target)
         xs, values = np.ascontiguousarray(xs, state.x.dtype), np.empty(len(xs))
         try:
             if ready is None:

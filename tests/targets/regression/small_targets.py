@@ -31,7 +31,7 @@ def case(kind, n, columns, on_demand=False, **priors):
         "cramped informed flips": informed._replace(weights=part._replace(most=1), updates=3),
         "informed flips": informed._replace(weights=informed.weights._replace(most=3), updates=2),
         "listed toggle sampler": ListedMetropolis(part, False, 2),
-        "listed swap sampler": ListedMetropolis(whole, True, 1),
+        "listed swap sampler": ListedMetropolis(whole, True, 3),
         "toggle sampler": Metropolis(False, 1),
         "swap sampler": Metropolis(True, 1),
         "wide proposals": proposals_from(4, np.array([3, 0, 2]), xs.mean(0), np.cov(xs.T), 1),

@@ -42,6 +42,10 @@ class Budget(NamedTuple):
         """The kernel's steps, over all runs, in this share of the pilot."""
         return round(share * self._pilot() / self.stride(kernel))
 
+    def affords_a_search(self) -> bool:
+        """Whether the kept chains could repay even the shortest search for further blocks."""
+        return self.chains * self.most >= _SHORT_RUN
+
     def stride(self, kernel: Kernel) -> int:
         flips = kernel.move(Informed).flips(self.space)
         flips += kernel.move(Toggles).updates / _TOGGLES_PER_FLIP

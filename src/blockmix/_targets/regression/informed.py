@@ -15,7 +15,7 @@ from blockmix._engine.protocols import Turn
 from blockmix._engine.randomness import below, chance, pick
 from blockmix._runtime.arrays import Floats
 from blockmix._targets.regression.compiling import signed, unsigned
-from blockmix._targets.regression.lanes import LANES
+from blockmix._targets.regression.lanes import LANES, short_loops
 from blockmix._targets.regression.neighbours import MEMBERS, enter, leave
 from blockmix._targets.regression.odds import ODDS, SUMS, TOTALS
 from blockmix._targets.regression.paths import Path, Setting, Weights, follow, refresh
@@ -54,6 +54,7 @@ class Informed(NamedTuple):
         return follow(self, target, state, turn)
 
     def walk(self, table: Floats, setting: Setting, k: int, unexplained: float, turn: Turn) -> Path:
+        short_loops()
         weights, seats = self.weights, table[_SEATS, : self.weights.most + 1]
         width, source = weights.gram.shape[1], turn.source
         for seat in range(len(seats)):
@@ -62,16 +63,8 @@ class Informed(NamedTuple):
             end = len(seats) - k + a
             seat = below(source, end + 1)
             seats[end], seats[seat] = seats[seat], table[MEMBERS, a]
-        seat, stale, changes, odds, empty, share, weight, owed = (
-            -1,
-            True,
-            0,
-            0.0,
-            0.0,
-            0.0,
-            0.0,
-            0.0,
-        )
+        seat, stale, changes = -1, True, 0
+        odds = empty = share = weight = owed = 0.0
         for _ in range(self.updates):
             seat = seat + 1 if seat + 1 < len(seats) else 0
             old = signed(seats[unsigned(seat)])

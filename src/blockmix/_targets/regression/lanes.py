@@ -62,6 +62,21 @@ def _lower_aligned(context: Any, builder: Any, signature: Any, values: Any) -> A
     return table._getvalue()
 
 
+def short_loops() -> None:
+    """Tell LLVM not to unroll the calling function's loops, as `load` and `store` do too."""
+
+
+@type_callable(short_loops)  # type: ignore[untyped-decorator]
+def _type_short_loops(context: Any) -> Any:
+    return lambda: types.void
+
+
+@lower_builtin(short_loops)  # type: ignore[untyped-decorator]
+def _lower_short_loops(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    builder.function.attributes.add("optsize")
+    return context.get_dummy_value()
+
+
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     builder.function.attributes.add("optsize")
     table = context.make_array(signature.args[0])(context, builder, values[0])
@@ -137,16 +152,6 @@ def _define_root(typing_context: Any, value: Any) -> Any:
     return _LANES_TYPE(_LANES_TYPE), generate
 
 
-def _define_short_loops(typing_context: Any) -> Any:
-    """Tell LLVM not to unroll the calling function's loops, as `load` and `store` do too."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.function.attributes.add("optsize")
-        return context.get_dummy_value()
-
-    return types.void(), generate
-
-
 def _picks(lanes: list[int]) -> Any:
     return ir.VectorType(ir.IntType(32), len(lanes))(lanes)
 
@@ -165,7 +170,6 @@ def _define_arithmetic(operation: Any, instruction: str) -> None:
 load = intrinsic(_define_load)
 store = intrinsic(_define_store)
 repeat = intrinsic(_define_repeat)
-short_loops = intrinsic(_define_short_loops)
 total = intrinsic(_define_total)
 root = intrinsic(_define_root)
 where_below = intrinsic(_define_where_below)

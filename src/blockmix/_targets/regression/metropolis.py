@@ -1,7 +1,7 @@
 """The samplers "toggle" and "swap": propose to flip a random term or to exchange two.
 
 With `swaps`, each kind takes half of the proposals. `Metropolis` suits any regression. Where every
-term fits on a shortlist, `ListedMetropolis` is the same chain, faster and with steadier tallies.
+term fits on a shortlist, `ListedMetropolis` is faster and has steadier tallies.
 """
 
 import math
@@ -15,6 +15,7 @@ from blockmix._engine.randomness import below, chance
 from blockmix._engine.tally import BLOCK
 from blockmix._runtime.arrays import Floats
 from blockmix._targets.regression.compiling import signed, unsigned
+from blockmix._targets.regression.lanes import short_loops
 from blockmix._targets.regression.moves import accepted, toggled
 from blockmix._targets.regression.neighbours import (
     CROSSES,
@@ -27,7 +28,7 @@ from blockmix._targets.regression.neighbours import (
     leave,
     usable_pivots,
 )
-from blockmix._targets.regression.odds import LAWS
+from blockmix._targets.regression.odds import LAWS, SUMS
 from blockmix._targets.regression.paths import (
     Path,
     Setting,
@@ -41,6 +42,7 @@ from blockmix._targets.regression.paths import (
 from blockmix._targets.regression.standardized import SINGULAR
 from blockmix._targets.regression.target import ModelSpace, State
 
+_OUTSIDERS = SUMS + 1  # A row of the table: the lanes that are not members.
 # A short run uses the channel with the most visits, and a bare 0 or 1 is worth less than a law.
 _PLAIN_WEIGHT = 0.25
 # The proposals in a step of the engine, where the run is long enough.
@@ -88,7 +90,7 @@ class Metropolis(NamedTuple):
 
 
 class ListedMetropolis(NamedTuple):
-    """A path of so many proposals."""
+    """A path of so many proposals. The two kinds take turns, so an odd number is reversible."""
 
     weights: Weights
     swaps: bool
@@ -99,9 +101,8 @@ class ListedMetropolis(NamedTuple):
         return "add/delete/swap" if self.swaps else "single flips"
 
     def operations(self, target: ModelSpace, rungs: int) -> float:
-        return (
-            rungs * (self.updates / 8 + float(target.typical[0])) * self.weights.flip_cost(target)
-        )
+        flips = self.updates / 64 + float(target.typical[0])
+        return rungs * (50 * self.updates + flips * self.weights.flip_cost(target))
 
     def room(self, target: ModelSpace) -> int:
         return self.weights.room()
@@ -110,27 +111,36 @@ class ListedMetropolis(NamedTuple):
         return follow(self, target, state, turn)
 
     def walk(self, table: Floats, setting: Setting, k: int, unexplained: float, turn: Turn) -> Path:
+        short_loops()
         weights, stale, changes, owed = self.weights, True, 0, 0.0
-        width, source = weights.gram.shape[1], turn.source
+        width, d, source = weights.gram.shape[1], len(weights.terms), turn.source
+        outside = 0
+        for lane in range(d if self.swaps else 0):
+            table[_OUTSIDERS, unsigned(outside)] = lane
+            outside += table[PIVOTS, unsigned(lane)] >= MEMBER
+        exchange = self.swaps and chance(source, 0.5, 1.0)
         for _ in range(self.updates):
+            exchange = self.swaps and not exchange
             if stale:
                 refresh(weights, table, setting, k, unexplained, owed)
                 stale, owed = False, 0.0
             owed += 1
-            old, new = -1, below(source, len(weights.terms))
-            member, law = table[PIVOTS, unsigned(new)] < MEMBER, table[LAWS, unsigned(new)]
-            if self.swaps and chance(source, 0.5, 1.0):
-                if member or k == setting.fixed:
+            if exchange:
+                if outside == 0 or k == setting.fixed:
                     continue
                 old = signed(table[MEMBERS, setting.fixed + below(source, k - setting.fixed)])
+                new = signed(table[_OUTSIDERS, unsigned(below(source, outside))])
                 after = misfit(setting, unexplained + exchange_rise(table, k, old, new))
                 ratio = math.sqrt(misfit(setting, unexplained) / after) ** setting.degrees
-                if not chance(source, ratio * table[PRIORS, old] * table[PRIORS, new], 1.0):
+                priors = table[PRIORS, unsigned(old)] * table[PRIORS, unsigned(new)]
+                if not chance(source, ratio * priors, 1.0):
                     continue
-            elif not chance(source, 1 - law if member else law, law if member else 1 - law):
-                continue
-            elif member:
-                old, new = new, -1
+            else:
+                lane = below(source, d)
+                member, law = table[PIVOTS, unsigned(lane)] < MEMBER, table[LAWS, unsigned(lane)]
+                if not chance(source, 1 - law if member else law, law if member else 1 - law):
+                    continue
+                old, new = (lane, -1) if member else (-1, lane)
             _summarize(weights, table, setting, k, turn, owed)
             if old >= 0:
                 unexplained += leave(table, width, setting.fixed, k, old)
@@ -141,9 +151,24 @@ class ListedMetropolis(NamedTuple):
             if new >= 0:
                 unexplained -= enter(table, weights.gram, setting.fixed, k, new)
                 k += 1
+            if self.swaps:
+                outside = _relisted(table, outside, old, new)
             stale, changes = True, changes + (new != old)
         _summarize(weights, table, setting, k, turn, 0.0 if stale else owed)
         return Path(k, unexplained, float(self.updates), owed, changes)
+
+
+@either_way
+def _relisted(table: Floats, count: int, old: int, new: int) -> int:
+    """Put lane `old` among so many outsiders and take `new` away, unless negative; count again."""
+    if old >= 0:
+        table[_OUTSIDERS, unsigned(count)], count = old, count + 1
+    if new >= 0:
+        at = count = count - 1
+        while table[_OUTSIDERS, unsigned(at)] != new:
+            at -= 1
+        table[_OUTSIDERS, unsigned(at)] = table[_OUTSIDERS, unsigned(count)]
+    return count
 
 
 @either_way

@@ -199,13 +199,10 @@ def _refine(table: Floats, width: int, fixed: int, k: int, slot: int) -> None:
 @fused
 def exchange_rise(table: Floats, k: int, old: int, new: int) -> float:
     """The rise in the residual sum of squares if lane `new` took the place of member `old`."""
-    slope, share, coefficient = (
-        _slope(table, k, old, new),
-        -1 / table[PIVOTS, old],
-        table[CROSSES, old],
-    )
-    pivot = table[PIVOTS, new] + slope * slope * share
-    cross = table[CROSSES, new] + slope * coefficient * share
+    leaving, entering, slope = unsigned(old), unsigned(new), _slope(table, k, old, new)
+    share, coefficient = -1 / table[PIVOTS, leaving], table[CROSSES, leaving]
+    pivot = table[PIVOTS, entering] + slope * slope * share
+    cross = table[CROSSES, entering] + slope * coefficient * share
     return float(coefficient**2 * share - cross**2 / pivot) if pivot > SINGULAR else math.inf
 
 

@@ -83,7 +83,7 @@ class Path(NamedTuple):
     changes: int
 
 
-_walk = method("walk")
+_walk = method("walk", inline=False)
 
 
 @either_way
@@ -108,8 +108,9 @@ def follow(move: Any, target: Any, state: State, turn: Turn) -> tuple[int, int]:
         state.addresses[PINNED], table, weights.columns, weights.lanes, width
     )
     for j in range(width):
-        odds = weights.by_lane[1, j]
-        table[SUMS, j], table[PRIORS, j] = 0.0, odds if beta == 1 else odds**beta
+        table[SUMS, j], table[PRIORS, j] = 0.0, weights.by_lane[1, j]
+    for j in range(width if beta != 1 else 0):  # As a branch, the power would always be taken.
+        table[PRIORS, j] **= beta
     k = fixed
     for column in state.members[: state.size[0]]:
         if weights.lanes[column] >= 0:

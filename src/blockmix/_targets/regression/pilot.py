@@ -140,10 +140,15 @@ class _Pilot:
 
     def cure(self, found: Survey) -> Survey:
         """Offer independence proposals first, and then whatever the engine finds."""
-        runner, earlier = self._runner, self.findings.xs
-        count = self._proposals_that_pay(found)
+        earlier, count = self.findings.xs, self._proposals_that_pay(found)
         self._propose(earlier, count)
-        runs = max(len(found.walkers.positions) // 4, FEWEST_RUNS)
+        if self._budget.affords_a_search():
+            found = self._search(found, earlier, count)
+        self._spare_the_pairs()
+        return found
+
+    def _search(self, found: Survey, earlier: Positions, count: int) -> Survey:
+        runner, runs = self._runner, max(len(found.walkers.positions) // 4, FEWEST_RUNS)
         steps = self._steps(_CURING, runs, 2 * DRAWS)
         walkers, record = self._run(runner.place(most_different(found, runs).positions), steps)
         self._retune(tuning.findings(self._space, record))
@@ -152,7 +157,6 @@ class _Pilot:
         found = surveyed(runner, walkers, late, steps // (2 * DRAWS))
         longest = self._budget.most // self._budget.stride(self.kernel) // 6
         self.kernel, found = cure(runner, self.kernel, found, longest, _LIMITS)
-        self._spare_the_pairs()
         return found
 
     def _proposals_that_pay(self, found: Survey) -> int:

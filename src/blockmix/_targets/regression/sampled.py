@@ -24,7 +24,7 @@ _DEFAULT_STEPS = 250_000
 # With a precision to reach: the fewest steps, and the most by default.
 _FEWEST_STEPS, _MOST_STEPS = 20_000, 10_000_000
 # "toggle" and "swap" record at least about so many models of each chain.
-_FEWEST_DRAWS = 1024
+_FEWEST_DRAWS = 512
 _ALL_PARTS = pilot.Parts()
 _WARM_UP_SHARE = 0.1
 _MOST_DRAWS, _DRAW_BYTES = 4096, 1e8
@@ -81,9 +81,12 @@ def _unreached(
 ) -> tuple[Doubt, ...]:
     """Doubt chains that never came near a model that the search for hidden modes finds."""
     record = outcome.record
+    unseen = ~record.draws.any(axis=(0, 1))
+    if unseen.sum() < 2:
+        return ()
     best = record.draws[np.unravel_index(record.log_weights.argmax(), record.log_weights.shape)]
     models = hidden_modes(runner, space, response, best)[1]
-    log_weights, unseen = runner.log_weights(models), ~record.draws.any(axis=(0, 1))
+    log_weights = runner.log_weights(models)
     for row in np.argsort(-log_weights, kind="stable"):
         terms = np.flatnonzero(models[row] & unseen)
         if len(terms) > 1 and log_weights[row] > record.log_weights.max() - 2:
