@@ -45,7 +45,7 @@ SAMPLED.remove(("rounded sum", "toggle"))  # Its modes are a swap apart.
 @pytest.mark.parametrize(("name", "method"), SAMPLED)
 def test_samplers_match_enumeration(name, method):
     problem = CASES[name]
-    exact, found = solve(problem), solve(problem, method=method, steps=30_000, rng=0)
+    exact, found = solve(problem), solve(problem, method=method, steps=60_000, rng=0)
     assert (np.abs(found.pip - exact.pip) <= 4.5 * found.mcse + 1e-4).all()
     assert found.mcse.max() < 0.02
     assert not found.doubts
