@@ -61,7 +61,7 @@ class Selection(Tabular):
     steps : int
         The kept steps of each chain; 0 if exact.
     converged : bool
-        Whether the sampler's diagnostics passed.
+        Whether the sampler's diagnostics passed and round-off is negligible.
     moves : tuple of (kind, share, changed)
         Each kind of move, with its share of the work and how often it changed the model.
     """

@@ -63,7 +63,8 @@ def _verdict(selection: SelectionLike, cautions: Sequence[str]) -> list[Markup]:
     if count > 1:
         headline = f"{count} signals are located, each with 95% probability."
     if not selection.converged:
-        headline = "The sampler did not converge, so these figures cannot be trusted."
+        cause = "A check failed" if selection.sampler == "exact" else "The sampler did not converge"
+        headline = f"{cause}, so these figures cannot be trusted."
     always = join([" Always in: ", _names(selection.always), "."]) if selection.always else ""
     size = (
         f"On average the model holds {sizes @ np.arange(len(sizes)):.1f} of the "

@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy.special import softmax
 from targets.regression.literal_posterior import problem_of, regression
 
 from blockmix._engine.choice import Judge
 from blockmix._paper.recipe import proxy_pairs
 from blockmix._targets.regression import paths, tuning
+from blockmix._targets.regression.evidence import log_evidence
+from blockmix._targets.regression.interface import BetaBinomial
 from blockmix._targets.regression.solve import solve
 
 
@@ -79,3 +82,25 @@ def test_the_chains_make_about_the_steps_that_were_asked_for(steps, chains):
     found = solve(problem, steps=steps, chains=chains, rng=0)
     assert steps <= found.steps <= steps + max(steps / 64, 16)
     assert np.isfinite(found.mcse).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_that_lingers_off_the_shortlist_is_no_missed_mode(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(80, 6000))
+    y = X[:, 0] + 0.4 * X[:, 2] + X[:, 4] + rng.normal(size=80)
+    assert not solve(problem_of(X, y, 80.0, 3 / 6000), rng=1).doubts
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_mode_at_the_full_model_is_not_passed_over(seed):
+    rows, d, fit = 80, 40, 0.9028
+    noise = np.random.default_rng(0).normal(size=(rows, d + 1))
+    X = np.linalg.qr(noise - noise.mean(axis=0))[0]
+    y = X @ np.append(np.full(d, (fit / d) ** 0.5), (1 - fit) ** 0.5)
+    # All models of one size fit equally well, and all sizes are equally likely a priori.
+    sizes = np.arange(d + 1)
+    truth = softmax(log_evidence(float(rows), rows, sizes, 1 - fit * sizes / d)) @ sizes / d
+    problem = problem_of(X[:, :d], y, float(rows), BetaBinomial(1, 1))
+    found = solve(problem, steps=100_000, precision=0.01, rng=seed)
+    assert abs(found.pip.mean() - truth) < 4 * found.mcse.max()

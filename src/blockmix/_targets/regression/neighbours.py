@@ -29,8 +29,8 @@ from blockmix._targets.regression.standardized import SINGULAR
 
 # The table's first rows. A PIVOT is the variance that the members leave, and a CROSS the covariance
 # with y that they leave; for a member, minus its variance inflation, and its coefficient. PRIORS
-# are the prior odds of each flip. MEMBERS lists the members' lanes.
-# The rows from FREE up to BASIS are for other modules.
+# are the prior odds of each flip. MEMBERS lists the members' lanes. _USABLE and _DUAL are work
+# space, and the rows from FREE up to BASIS are for other modules.
 PIVOTS, CROSSES, PRIORS, MEMBERS, _USABLE, _DUAL, _PEAKS, FREE = range(8)
 BASIS = FREE + 5
 # Duals keep the round-off of their greatest lengths so far, whose squares _PEAKS has, negated.

@@ -23,7 +23,7 @@ from blockmix._targets.regression.independence import Independence, no_proposals
 from blockmix._targets.regression.informed import Informed, informed_from
 from blockmix._targets.regression.moves import Summaries, Toggles
 from blockmix._targets.regression.paths import can_list_all, weights_on
-from blockmix._targets.regression.starts import hidden_modes, random_models, useful_flips
+from blockmix._targets.regression.starts import hidden_modes, scattered_models, useful_flips
 from blockmix._targets.regression.substitutes import no_swaps
 
 _FIRST_SWEEPS = 3
@@ -53,7 +53,8 @@ def plan(budget: Budget, response: Floats, parts: Parts, runner: Runner) -> Plan
     """Choose and tune the moves, and start the kept chains where the pilot's runs ended."""
     pilot, chains = _Pilot(budget, runner), budget.chains
     walkers = pilot.settle(pilot.start(response), parts.pairs)
-    found = first = pilot.survey(walkers)
+    found = pilot.survey(walkers)
+    seen = pilot.lasting(found)
     if parts.blocks and (len(found.modes.gaps) or not found.agreed):
         found = pilot.cure(found)
 
@@ -72,7 +73,7 @@ def plan(budget: Budget, response: Floats, parts: Parts, runner: Runner) -> Plan
     if not (can_list_all(budget.space) and kernel.move(Informed).weights.tallied):
         needed = -(-_FEWEST_VISITS * len(toggles.schedule) // (chains * steps))
         kernel = kernel.using(toggles._replace(updates=max(toggles.updates, needed)))
-    return Plan(kernel, walkers, steps // 10 if warm_up else 0, steps, first.record, stride=stride)
+    return Plan(kernel, walkers, steps // 10 if warm_up else 0, steps, seen, stride=stride)
 
 
 class _Pilot:
@@ -96,7 +97,7 @@ class _Pilot:
         """Whole sweeps from random models, so that every run is offered every term."""
         runner, d = self._runner, len(self._space.cardinalities)
         sweep = self._idle.using(self._idle.move(Toggles)._replace(updates=d))
-        walkers = runner.place(random_models(runner, self._budget.runs()))
+        walkers = runner.place(scattered_models(runner, self._space, self._budget.runs()))
         record = runner.run(sweep, walkers, max(_FIRST_SWEEPS, 256 // d), draws=1)[1]
         ends = record.draws[np.argsort(-record.log_weights[:, 0], kind="stable"), 0]
         sets, dense = hidden_modes(runner, self._space, response, ends[0])
@@ -137,6 +138,16 @@ class _Pilot:
         self._pair(pairs)
         self.kernel = self.kernel.using(useful_flips(self._runner, self.kernel.move(Flips), late))
         return surveyed(self._runner, walkers, late, 1)
+
+    def lasting(self, found: Survey) -> Record:
+        """Runs whose steady terms mark modes. Off the shortlist, a term of noise can linger too."""
+        if can_list_all(self._space):
+            return found.record
+        members = np.flatnonzero(found.walkers.positions.any(axis=(0, 1)))
+        if not len(members):
+            return found.record
+        kernel = self.kernel.using(Toggles(members, len(members)))
+        return self._runner.run(kernel, found.walkers, DRAWS, draws=DRAWS)[1]
 
     def cure(self, found: Survey) -> Survey:
         """Offer independence proposals first, and then whatever the engine finds."""

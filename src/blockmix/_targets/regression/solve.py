@@ -11,6 +11,7 @@ from blockmix._runtime.checks import MAX_STEPS, generator, one_of, real_number, 
 from blockmix._targets.regression.exact import enumerated
 from blockmix._targets.regression.interface import Models, Posterior, Regression
 from blockmix._targets.regression.reduced import Restoration, reduce
+from blockmix._targets.regression.round_off import round_off_doubts
 from blockmix._targets.regression.sampled import sampled
 from blockmix._targets.regression.summary import Summary
 
@@ -51,6 +52,8 @@ def solve(
         found = sampled(
             data, restoration.response, method, steps, chains, precision, source, executor
         )
+    doubts = round_off_doubts(data, restoration.response, found)
+    found = found._replace(doubts=doubts + found.doubts)
     return _restored(found, method, regression.always, restoration)
 
 

@@ -11,7 +11,7 @@ from blockmix._runtime.blas import one_blas_thread
 from blockmix._targets.regression.hidden import joint_sets
 from blockmix._targets.regression.target import ModelSpace
 
-_LARGEST_START = 30
+_LARGEST_START, _LARGEST_FULL_START = 30, 128
 _MOST_FLIP_SETS, _SEARCHES = 8, 4
 _HOPELESS_GAIN = -8.0
 # A set needs a flip of its own only if the way to it by single flips loses this much log weight.
@@ -26,6 +26,15 @@ def random_models(runner: Runner, count: int) -> Positions:
         x[runner.rng.choice(d, runner.rng.integers(min(d, _LARGEST_START) + 1), False)] = 1
     while len(singular := np.flatnonzero(np.isinf(runner.log_weights(xs)))):
         xs[singular] &= runner.rng.random((len(singular), d)) < 0.7
+    return xs
+
+
+def scattered_models(runner: Runner, space: ModelSpace, count: int) -> Positions:
+    """Random models, and if it is affordable the full one: many weak terms can make it a mode."""
+    xs = random_models(runner, count)
+    full = np.ones_like(xs[:1])
+    if len(space.owners) <= _LARGEST_FULL_START and np.isfinite(runner.log_weights(full)[0]):
+        xs[:1] = full
     return xs
 
 
