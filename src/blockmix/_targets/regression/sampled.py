@@ -23,6 +23,7 @@ from blockmix._targets.regression.target import ModelSpace, model_space
 _DEFAULT_STEPS = 250_000
 # With a precision to reach: the fewest steps, and the most by default.
 _FEWEST_STEPS, _MOST_STEPS = 20_000, 10_000_000
+_FEWEST_AVERAGED_STEPS = 8000  # These are flips, not proposals, and a pilot has gone before.
 # "toggle" and "swap" record at least about so many models of each chain.
 _FEWEST_DRAWS = 512
 _ALL_PARTS = pilot.Parts()
@@ -48,7 +49,8 @@ def sampled(
     if precision:
         # The pilot is sized for a guess at the steps that will be needed.
         guess = np.clip(max(precision, 1e-9) ** -2, _FEWEST_STEPS, _DEFAULT_STEPS)
-        fewest, likely = min(most, _FEWEST_STEPS), min(most, int(guess))
+        fewest = min(most, _FEWEST_AVERAGED_STEPS if method == "averaged" else _FEWEST_STEPS)
+        likely = min(most, int(guess))
     if method == "averaged":
         budget = Budget(space, chains, fewest, likely, max(likely, min(most, _DEFAULT_STEPS)))
         tuner = partial(pilot.plan, budget, response, parts)
