@@ -227,6 +227,8 @@ def test_the_report(select, tmp_path, sampler):
     for text in ("&lt;script&gt;$a^$", "site[west]", "is constant", f"{low:.3g} to {high:.3g}"):
         assert text in page
     assert ("largest R-hat" in page) == (sampler != "exact")
+    assert fields["rhat"]["one"] == (1 if sampler == "exact" else None)
+    assert ">nan<" not in page
 
 
 def test_public_tables(public_data):

@@ -39,6 +39,13 @@ def test_a_channel_that_never_met_a_rare_state_is_not_believed():
     assert estimated(0 * block, block).means[0] == pytest.approx(0.001, rel=0.1)
 
 
+def test_rhat_from_batches_is_arviz_s_from_the_draws():
+    arviz = pytest.importorskip("arviz")
+    draws = two_state_chains(0.02, (4, 640, 5))
+    expected = [arviz.rhat(draws[..., j], method="split") for j in range(5)]
+    np.testing.assert_allclose(estimated(draws).rhat, expected, rtol=1e-9)
+
+
 def test_stuck_and_constant_variables():
     draws = np.zeros((4, 128, 2))
     draws[:2, :, 0] = 1

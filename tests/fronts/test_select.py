@@ -99,6 +99,28 @@ def test_stuck_chains_are_reported():
     assert fit.mcse.max() > 0.1
 
 
+@pytest.mark.filterwarnings("ignore:.*constant")
+@pytest.mark.parametrize("sampler", ["exact", *SAMPLERS])
+def test_an_undefined_rhat_is_not_reported_as_agreement(sampler):
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.normal(size=(200, 3)), np.ones(200)])
+    y = 2 * X[:, 0] + rng.normal(size=200)
+    options = {"names": ["sure", "noise", "forced", "flat"], "always": ["forced"]}
+    fit = bm.select_variables(X, y, **options, sampler=sampler, steps=20_000, rng=0)
+    undefined = 1 if sampler == "exact" else np.nan
+    np.testing.assert_allclose(fit.rhat, [undefined, 1, undefined, undefined], atol=0.01)
+    assert fit.converged
+    assert (f"R-hat at most {fit.rhat[1]:.3f}" in repr(fit)) == (sampler != "exact")
+
+
+def test_a_summary_claims_no_rhat_where_no_predictor_has_one():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 1))
+    fit = bm.select_variables(X, 2 * X[:, 0] + rng.normal(size=200), sampler="toggle", rng=0)
+    assert np.isnan(fit.rhat).all()
+    assert "R-hat" not in repr(fit)
+
+
 def test_executors_give_the_same_result():
     distributed = pytest.importorskip("distributed")
     X, y = regression(d=24)

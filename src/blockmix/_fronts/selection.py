@@ -15,7 +15,7 @@ from blockmix._runtime.display import Tabular
 from blockmix._targets.regression.interface import Posterior, Regression
 from blockmix._targets.regression.summaries.fits import Additions, Sample
 from blockmix._targets.regression.summaries.intervals import Uncertainty
-from blockmix._targets.regression.summaries.named import CredibleSet, Subset
+from blockmix._targets.regression.summaries.named import CredibleSet, Subset, largest_rhat
 from blockmix._targets.regression.summaries.signals import Signals
 from blockmix._targets.regression.tables.coding import Coding
 
@@ -38,7 +38,8 @@ class Selection(Tabular):
     pip, mcse : numpy.ndarray
         Posterior inclusion probabilities, and their Monte Carlo standard errors (0 if exact).
     rhat : numpy.ndarray
-        Split R-hat of each inclusion indicator (1 if exact).
+        Split R-hat of each inclusion indicator (1 if exact). It is undefined, and so NaN, where a
+        sampler's `pip` is exactly 0 or 1: take the largest with `numpy.nanmax`.
     coefficients : numpy.ndarray
         Posterior means over all models, in the units of X and y. A factor has one for each level
         after its first, which is the difference from that first level.
@@ -154,7 +155,8 @@ class Selection(Tabular):
 def overview(selection: Selection) -> list[tuple[str, str]]:
     """The first lines of any account of a selection."""
     size = selection.size_probabilities @ np.arange(len(selection.size_probabilities))
-    checks = f", R-hat at most {selection.rhat.max():.3f}" if selection.sampler != "exact" else ""
+    rhat = largest_rhat(selection)
+    checks = "" if rhat is None else f", R-hat at most {rhat:.3f}"
     return [
         ("rows", f"{selection.rows:,}"),
         ("sampler", selection.sampler + checks + ", NOT CONVERGED" * (not selection.converged)),
@@ -185,7 +187,9 @@ def selection_of(
         names=coding.names,
         pip=read_only(coding.by_column(posterior.pip)),
         mcse=read_only(coding.by_column(posterior.mcse)),
-        rhat=read_only(coding.by_column(np.where(np.isnan(posterior.rhat), 1, posterior.rhat), 1)),
+        rhat=read_only(
+            coding.by_column(posterior.rhat, 1 if posterior.method == "exact" else np.nan)
+        ),
         coefficients=read_only(coding.by_coefficient(posterior.coefficients)),
         coefficient_names=coding.coefficient_names(),
         intercept=float(regression.y.mean() - (means * posterior.coefficients).sum()),

@@ -13,6 +13,7 @@ from blockmix._runtime.arrays import Floats
 from blockmix._targets.regression.summaries.named import (
     SelectionLike,
     coefficient_cells,
+    largest_rhat,
     ranked,
     set_members,
 )
@@ -144,8 +145,9 @@ def _diagnostics(selection: SelectionLike) -> Markup:
     checks = [
         ("checks of convergence", tag("span", outcome[0], class_=outcome[1])),
         ("largest standard error of an inclusion probability", f"{selection.mcse.max():.2g}"),
-        ("largest R-hat (1 if the chains agree)", f"{selection.rhat.max():.3f}"),
     ]
+    if (rhat := largest_rhat(selection)) is not None:
+        checks.append(("largest R-hat (1 if the chains agree)", f"{rhat:.3f}"))
     moves = [(kind, f"{share:.0%}", f"{changed:.0%}") for kind, share, changed in selection.moves]
     return tag(
         "div",
