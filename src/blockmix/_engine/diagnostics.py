@@ -49,6 +49,11 @@ def indicator_rhat(means: Floats, length: int) -> Floats:
     return split_rhat(means, means * (1 - means), length)
 
 
+def largest_rhat(rhat: Floats) -> float | None:
+    """The largest of those that are defined, or None if none is."""
+    return None if np.isnan(rhat).all() else float(np.nanmax(rhat))
+
+
 def ends(series: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     """The first and the last half of each chain. An odd step in the middle is left out."""
     half = series.shape[1] // 2

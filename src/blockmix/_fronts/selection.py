@@ -9,13 +9,14 @@ import numpy as np
 
 from blockmix._chain.names import listed
 from blockmix._engine.activity import MoveReport
+from blockmix._engine.diagnostics import largest_rhat
 from blockmix._runtime.arrays import Floats, Ints, read_only
 from blockmix._runtime.checks import real_number
 from blockmix._runtime.display import Tabular
 from blockmix._targets.regression.interface import Posterior, Regression
 from blockmix._targets.regression.summaries.fits import Additions, Sample
 from blockmix._targets.regression.summaries.intervals import Uncertainty
-from blockmix._targets.regression.summaries.named import CredibleSet, Subset, largest_rhat
+from blockmix._targets.regression.summaries.named import CredibleSet, Subset
 from blockmix._targets.regression.summaries.signals import Signals
 from blockmix._targets.regression.tables.coding import Coding
 
@@ -155,7 +156,7 @@ class Selection(Tabular):
 def overview(selection: Selection) -> list[tuple[str, str]]:
     """The first lines of any account of a selection."""
     size = selection.size_probabilities @ np.arange(len(selection.size_probabilities))
-    rhat = largest_rhat(selection)
+    rhat = None if selection.sampler == "exact" else largest_rhat(selection.rhat)
     checks = "" if rhat is None else f", R-hat at most {rhat:.3f}"
     return [
         ("rows", f"{selection.rows:,}"),

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from blockmix._engine.diagnostics import largest_rhat
 from blockmix._io.output import atomic
 from blockmix._report.markup import Markup, document, join, table, tag
 from blockmix._report.rendering import captioned, house_style
@@ -13,7 +14,6 @@ from blockmix._runtime.arrays import Floats
 from blockmix._targets.regression.summaries.named import (
     SelectionLike,
     coefficient_cells,
-    largest_rhat,
     ranked,
     set_members,
 )
@@ -146,7 +146,7 @@ def _diagnostics(selection: SelectionLike) -> Markup:
         ("checks of convergence", tag("span", outcome[0], class_=outcome[1])),
         ("largest standard error of an inclusion probability", f"{selection.mcse.max():.2g}"),
     ]
-    if (rhat := largest_rhat(selection)) is not None:
+    if (rhat := largest_rhat(selection.rhat)) is not None:
         checks.append(("largest R-hat (1 if the chains agree)", f"{rhat:.3f}"))
     moves = [(kind, f"{share:.0%}", f"{changed:.0%}") for kind, share, changed in selection.moves]
     return tag(

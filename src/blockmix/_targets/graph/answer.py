@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from blockmix._engine.diagnostics import largest_rhat
 from blockmix._runtime import clock, progress
 from blockmix._runtime.errors import InputError
 from blockmix._targets.graph.checking import Model
@@ -61,8 +62,8 @@ class Answer(NamedTuple):
         if self.exact:
             return [*rows, ("ln Z", f"{self.solution.log_z:.10g}")]
         rows.append(("largest std. error", f"{self.solution.mcse.max():.2g}"))
-        if not np.isnan(self.solution.rhat).all():
-            rows.append(("largest R-hat", f"{np.nanmax(self.solution.rhat):.3f}"))
+        if (rhat := largest_rhat(self.solution.rhat)) is not None:
+            rows.append(("largest R-hat", f"{rhat:.3f}"))
         return rows
 
 

@@ -73,13 +73,6 @@ def ranked(selection: SelectionLike, most: int) -> list[tuple[int, range]]:
     return [(j, range(ends[j] - widths[j], ends[j])) for j in best]
 
 
-def largest_rhat(selection: SelectionLike) -> float | None:
-    """None if nothing was sampled, or if no predictor has one."""
-    if selection.sampler == "exact" or np.isnan(selection.rhat).all():
-        return None
-    return float(np.nanmax(selection.rhat))
-
-
 def coefficient_cells(
     mean: float, sd: float, low: float, high: float, digits: int = 3
 ) -> list[str]:
