@@ -10,9 +10,9 @@ import time
 import numba
 import numpy as np
 
-from blockmix._targets.graph.factors import Factors
-from blockmix._targets.graph.naming import starts_of
-from blockmix._targets.graph.propagation import table_sizes
+from blockmix._targets.graph.model.factors import Factors
+from blockmix._targets.graph.model.naming import starts_of
+from blockmix._targets.graph.model.propagation import table_sizes
 
 SETTLED = 1e-9
 FLOOR = 1e-250  # No message is 0, so that its logarithm can be taken out of a sum again.

@@ -18,8 +18,8 @@ from selection_report import ratio_cell
 from threadpoolctl import threadpool_limits
 
 import blockmix as bm
-from blockmix._engine import driver
-from blockmix._engine.tempering import tempered
+from blockmix._engine.adaptation.tempering import tempered
+from blockmix._engine.core import driver
 from blockmix._targets.density.pilot import heat_bath
 from blockmix._targets.density.target import Density
 

@@ -16,15 +16,15 @@ from scipy import sparse
 from selection_report import ratio_cell
 
 import blockmix as bm
-from blockmix._engine.kernel import Kernel
-from blockmix._engine.runner import Runner
+from blockmix._engine.core.kernel import Kernel
+from blockmix._engine.core.runner import Runner
 from blockmix._runtime.parallel import cores
 from blockmix._targets.graph import sampling
-from blockmix._targets.graph.adjacency import adjacency
-from blockmix._targets.graph.clusters import clusters_of
-from blockmix._targets.graph.factor_graph import contents
+from blockmix._targets.graph.model.adjacency import adjacency
+from blockmix._targets.graph.model.factor_graph import contents
+from blockmix._targets.graph.moves.clusters import clusters_of
+from blockmix._targets.graph.moves.sites import graph_sites
 from blockmix._targets.graph.pilot import Pilot
-from blockmix._targets.graph.sites import graph_sites
 from blockmix._targets.graph.target import graph_of
 
 CRITICAL = np.log(1 + np.sqrt(2)) / 2

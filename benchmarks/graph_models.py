@@ -9,8 +9,8 @@ from harness import DEFAULT_DATA
 
 import blockmix as bm
 from blockmix._io.graph.evidence import read_evidence
-from blockmix._targets.graph.factor_graph import contents
-from blockmix._targets.graph.simplify import Simplified, simplify
+from blockmix._targets.graph.model.factor_graph import contents
+from blockmix._targets.graph.model.simplify import Simplified, simplify
 
 BIF = ("asia", "alarm", "win95pts", "hailfinder", "andes", "pathfinder", "pigs", "munin", "link")
 UAI = (

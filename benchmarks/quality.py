@@ -7,7 +7,7 @@ import numpy as np
 from harness import arguments, header, present, row
 
 import blockmix as bm
-from blockmix._kernels.comparison import TV_STEP, kernel_for
+from blockmix._listed.kernels.comparison import TV_STEP, kernel_for
 
 SEEDS = range(5)
 F, F_GAMMA, H = bm.OneStep(), bm.Discounted(0.9), bm.Mixture()

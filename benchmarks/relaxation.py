@@ -10,7 +10,7 @@ from harness import arguments, fresh, header, measure, present, row
 from scipy import sparse
 
 import blockmix as bm
-from blockmix._kernels.comparison import TV_STEP
+from blockmix._listed.kernels.comparison import TV_STEP
 from blockmix._runtime.display import rounded_down
 
 SEEDS = range(5)

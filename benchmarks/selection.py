@@ -21,8 +21,8 @@ from selection_report import ratio_cell, rounded
 from selection_tempered import CHAINS, tempered_gibbs
 from threadpoolctl import threadpool_limits
 
+from blockmix._targets.regression.data.reduced import reduce
 from blockmix._targets.regression.pilot import Parts
-from blockmix._targets.regression.reduced import reduce
 from blockmix._targets.regression.sampled import sampled
 
 # How many runs there are, and the seconds of each; then the same from so many predictors on.

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from blockmix._runtime.jit import hot, inlined
-from blockmix._targets.regression.lanes import LANES, padded
-from blockmix._targets.regression.standardized import SINGULAR
+from blockmix._targets.regression.algebra.lanes import LANES, padded
+from blockmix._targets.regression.data.standardized import SINGULAR
 
 _CANCELLATION = 1e6
 

@@ -12,12 +12,13 @@ ROOT = Path(blockmix.__file__).parent
 # Each part may import those before it, and none after.
 ORDER = [
     "_runtime",
-    *["_chain", "_partition", "_spectrum", "_bounds", "_search", "_kernels"],
+    *["_listed.chain", "_listed.partition", "_listed.spectrum", "_listed.bounds"],
+    *["_listed.search", "_listed.kernels", "_listed"],
     "_engine",
     *["_targets", "models"],
     "_io",
     *["plot", "_report", "_paper"],
-    "_fronts",
+    "_api",
     *["_cli", "__main__"],
 ]
 MODULES = {
@@ -43,7 +44,7 @@ def imports(module):
 
 
 def rank(module):
-    return ORDER.index(module.partition(".")[0])
+    return next(i for i, part in enumerate(ORDER) if f"{module}.".startswith(f"{part}."))
 
 
 @pytest.mark.parametrize("module", MODULES)

@@ -11,23 +11,29 @@ from blockmix._runtime.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from blockmix import models, plot
-    from blockmix._bounds.certificate import certify
-    from blockmix._chain.chain import Chain
-    from blockmix._fronts.infer import infer
-    from blockmix._fronts.select import select_variables
+    from blockmix._api.infer import infer
+    from blockmix._api.select import select_variables
     from blockmix._io.chains import read_chain
     from blockmix._io.graph.models import read_model
-    from blockmix._kernels.averaged import averaged
-    from blockmix._kernels.relaxation import relaxation_time
-    from blockmix._kernels.sampling import sample
-    from blockmix._kernels.total_variation import worst_case_tv
-    from blockmix._kernels.variance import asymptotic_variance
-    from blockmix._partition.objectives import Discounted, Horizon, Mixture, OneStep, Relaxation
-    from blockmix._partition.scoring import disagreement, lag_profile, normalized_cut, score
-    from blockmix._search.partition import partition
-    from blockmix._spectrum.dense import projection_masses
+    from blockmix._listed.bounds.certificate import certify
+    from blockmix._listed.chain.chain import Chain
+    from blockmix._listed.kernels.averaged import averaged
+    from blockmix._listed.kernels.relaxation import relaxation_time
+    from blockmix._listed.kernels.sampling import sample
+    from blockmix._listed.kernels.total_variation import worst_case_tv
+    from blockmix._listed.kernels.variance import asymptotic_variance
+    from blockmix._listed.partition.objectives import (
+        Discounted,
+        Horizon,
+        Mixture,
+        OneStep,
+        Relaxation,
+    )
+    from blockmix._listed.partition.scoring import disagreement, lag_profile, normalized_cut, score
+    from blockmix._listed.search.partition import partition
+    from blockmix._listed.spectrum.dense import projection_masses
     from blockmix._targets.density.sampler import sample_binary
-    from blockmix._targets.graph.factor_graph import FactorGraph
+    from blockmix._targets.graph.model.factor_graph import FactorGraph
 
 __all__ = [
     "Chain",
@@ -62,30 +68,30 @@ __all__ = [
 __version__ = "0.1.0"
 
 _HOMES = {
-    "Chain": "_chain.chain",
-    "Discounted": "_partition.objectives",
-    "FactorGraph": "_targets.graph.factor_graph",
-    "Horizon": "_partition.objectives",
-    "Mixture": "_partition.objectives",
-    "OneStep": "_partition.objectives",
-    "Relaxation": "_partition.objectives",
-    "asymptotic_variance": "_kernels.variance",
-    "averaged": "_kernels.averaged",
-    "certify": "_bounds.certificate",
-    "disagreement": "_partition.scoring",
-    "infer": "_fronts.infer",
-    "lag_profile": "_partition.scoring",
-    "normalized_cut": "_partition.scoring",
-    "partition": "_search.partition",
-    "projection_masses": "_spectrum.dense",
+    "Chain": "_listed.chain.chain",
+    "Discounted": "_listed.partition.objectives",
+    "FactorGraph": "_targets.graph.model.factor_graph",
+    "Horizon": "_listed.partition.objectives",
+    "Mixture": "_listed.partition.objectives",
+    "OneStep": "_listed.partition.objectives",
+    "Relaxation": "_listed.partition.objectives",
+    "asymptotic_variance": "_listed.kernels.variance",
+    "averaged": "_listed.kernels.averaged",
+    "certify": "_listed.bounds.certificate",
+    "disagreement": "_listed.partition.scoring",
+    "infer": "_api.infer",
+    "lag_profile": "_listed.partition.scoring",
+    "normalized_cut": "_listed.partition.scoring",
+    "partition": "_listed.search.partition",
+    "projection_masses": "_listed.spectrum.dense",
     "read_chain": "_io.chains",
     "read_model": "_io.graph.models",
-    "relaxation_time": "_kernels.relaxation",
-    "sample": "_kernels.sampling",
+    "relaxation_time": "_listed.kernels.relaxation",
+    "sample": "_listed.kernels.sampling",
     "sample_binary": "_targets.density.sampler",
-    "score": "_partition.scoring",
-    "select_variables": "_fronts.select",
-    "worst_case_tv": "_kernels.total_variation",
+    "score": "_listed.partition.scoring",
+    "select_variables": "_api.select",
+    "worst_case_tv": "_listed.kernels.total_variation",
 }
 
 

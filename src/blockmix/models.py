@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from blockmix._chain.chain import Chain
+from blockmix._listed.chain.chain import Chain
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.checks import MAX_STATES, one_of, real_number, require_memory, whole_number
 from blockmix._runtime.errors import InputError
 from blockmix._runtime.jit import compiled
-from blockmix._targets.regression import exact
-from blockmix._targets.regression.checks import check_regression
+from blockmix._targets.regression.data.checks import check_regression
+from blockmix._targets.regression.data.reduced import reduce
 from blockmix._targets.regression.interface import Regression
-from blockmix._targets.regression.reduced import reduce
+from blockmix._targets.regression.posterior import exact
 
 __all__ = ["curie_weiss", "dumbbell", "hypercube", "variable_selection"]
 

@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from blockmix._engine.protocols import Turn
-from blockmix._engine.tally import Tally, slot_offsets
+from blockmix._engine.core.protocols import Turn
+from blockmix._engine.core.tally import Tally, slot_offsets
 
 
 class Scripted:

@@ -13,11 +13,11 @@ from scipy.special import softmax
 from targets.graph import small_graphs
 from targets.regression import small_targets
 
-from blockmix._engine.flips import flip_set, flips_of
-from blockmix._engine.kernel import Record, Walkers, swap
-from blockmix._engine.sites import all_sites
-from blockmix._engine.tally import slot_meanings
-from blockmix._engine.windows import windows_of
+from blockmix._engine.core.kernel import Record, Walkers, swap
+from blockmix._engine.core.tally import slot_meanings
+from blockmix._engine.moves.flips import flip_set, flips_of
+from blockmix._engine.moves.sites import all_sites
+from blockmix._engine.moves.windows import windows_of
 from blockmix._targets.density.target import Density
 
 BETAS = np.array([1.0, 0.4, 0.0])

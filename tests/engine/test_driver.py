@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy.special import comb, softmax
 
-from blockmix._engine import store
-from blockmix._engine.driver import Plan, Rule, sample
-from blockmix._engine.tempering import tempered
+from blockmix._engine.adaptation.tempering import tempered
+from blockmix._engine.core import store
+from blockmix._engine.core.driver import Plan, Rule, sample
 from blockmix._runtime import clock
 from blockmix._targets.density.pilot import heat_bath
 from blockmix._targets.density.target import Density

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from blockmix._engine.estimates import estimate
+from blockmix._engine.diagnostics.estimates import estimate
 
 
 def two_state_chains(leave, shape, seed=0):

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import blockmix as bm
-from blockmix._engine.driver import Plan, Rule, sample
-from blockmix._engine.probes import probe
-from blockmix._engine.runner import Runner
+from blockmix._engine.core.driver import Plan, Rule, sample
+from blockmix._engine.core.runner import Runner
+from blockmix._engine.diagnostics.probes import probe
 from blockmix._targets.density.pilot import heat_bath
 from blockmix._targets.density.target import Density
 

@@ -3,10 +3,10 @@ import pytest
 from engine.exact_matrices import exact_matrix
 
 import blockmix as bm
-from blockmix._engine.candidates import window_candidates
-from blockmix._engine.modes import slow_modes
-from blockmix._engine.window_blocks import MEMBERS, capped_blocks
-from blockmix._engine.windows import windows_of
+from blockmix._engine.adaptation.candidates import window_candidates
+from blockmix._engine.adaptation.modes import slow_modes
+from blockmix._engine.moves.window_blocks import MEMBERS, capped_blocks
+from blockmix._engine.moves.windows import windows_of
 from blockmix._targets.density.target import Density
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 import blockmix as bm
-from blockmix._kernels.comparison import compare
+from blockmix._listed.kernels.comparison import compare
 
 
 @pytest.fixture(scope="session")

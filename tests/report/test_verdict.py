@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import blockmix as bm
-from blockmix._kernels.total_variation import TotalVariation
+from blockmix._listed.kernels.total_variation import TotalVariation
 from blockmix._report.verdict import distance, verdict
 
 

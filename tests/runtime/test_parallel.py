@@ -97,7 +97,7 @@ def test_dask_sends_a_chain_to_each_worker_once(cluster):
 
 def test_dask_survives_a_worker_that_dies_mid_run(cluster, expected, tmp_path):
     def die_in_the_first_annealing_run(mark):
-        from blockmix._search import landscapes
+        from blockmix._listed.search import landscapes
 
         def die(*arguments):
             mark.touch()

@@ -10,8 +10,8 @@ import click
 from blockmix._runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from blockmix._partition.band import Mass
-    from blockmix._partition.objectives import Objective
+    from blockmix._listed.partition.band import Mass
+    from blockmix._listed.partition.objectives import Objective
 
 _OWNERS = {"weight": "mixture", "horizon": "horizon", "gamma": "discounted"}
 
@@ -79,7 +79,13 @@ def goal_options(command: Callable[..., None]) -> Callable[..., None]:
 def _objective(
     name: str, gamma: float = 0.9, horizon: str = "1,1,1,1,1", weight: float = 0.5
 ) -> "Objective":
-    from blockmix._partition.objectives import Discounted, Horizon, Mixture, OneStep, Relaxation
+    from blockmix._listed.partition.objectives import (
+        Discounted,
+        Horizon,
+        Mixture,
+        OneStep,
+        Relaxation,
+    )
 
     if name == "relaxation":
         return Relaxation()

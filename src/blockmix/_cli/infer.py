@@ -12,7 +12,7 @@ from blockmix._runtime.errors import InputError
 
 if TYPE_CHECKING:
     from blockmix._targets.graph.answer import Answer
-    from blockmix._targets.graph.naming import Naming
+    from blockmix._targets.graph.model.naming import Naming
 
 _SHOWN_STATES = 10_000
 _FLAGS = {

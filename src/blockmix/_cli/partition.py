@@ -13,7 +13,7 @@ from blockmix._runtime.display import rounded_down, rounded_up
 from blockmix._runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from blockmix._kernels.comparison import Comparison, Mixing
+    from blockmix._listed.kernels.comparison import Comparison, Mixing
 
 _LOOSE = 0.05  # A gap above this share of the value is worth a hint.
 _ROUND_OFF = 1e-9
@@ -55,7 +55,7 @@ def command(
     """
     import blockmix as bm
     from blockmix._io.blocks import write_blocks
-    from blockmix._kernels.comparison import compare
+    from blockmix._listed.kernels.comparison import compare
 
     for path in filter(None, (output, report)):
         check_output(path, inputs=source.paths)
@@ -109,7 +109,7 @@ def _fields(comparison: "Comparison") -> dict[str, Any]:
 
 
 def _print(comparison: "Comparison") -> None:
-    from blockmix._bounds.tightening import MAX_STATES
+    from blockmix._listed.bounds.tightening import MAX_STATES
     from blockmix._report.mixing import mixing_table, objective_hint, two_step_remark
 
     best = comparison.best

@@ -10,7 +10,7 @@ from blockmix._cli.running import Command
 from blockmix._runtime import progress
 
 if TYPE_CHECKING:
-    from blockmix._chain.chain import Chain
+    from blockmix._listed.chain.chain import Chain
 
 _PARAMETERS = (
     click.argument(

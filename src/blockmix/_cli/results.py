@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from blockmix._bounds.certificate import Certificate
+    from blockmix._listed.bounds.certificate import Certificate
 
 FORMAT = 1
 

@@ -20,7 +20,7 @@ def command(source: Source, blocks: str, goal: Goal, as_json: bool) -> None:
     """
     import blockmix as bm
     from blockmix._io.blocks import read_blocks
-    from blockmix._partition.labels import block_masses
+    from blockmix._listed.partition.labels import block_masses
 
     with running():
         chain = source.read()

@@ -14,7 +14,7 @@ from blockmix._runtime import progress
 from blockmix._runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from blockmix._fronts.selection import Selection
+    from blockmix._api.selection import Selection
 
 _FLAGS = {
     r'\bmissing="drop"': "--drop-missing",
@@ -97,9 +97,9 @@ def command(
     is a factor, whose levels enter or leave the model together. --always, --factor and --drop may
     be repeated.
     """
+    from blockmix._api.select import select_variables
+    from blockmix._api.selection import write_report
     from blockmix._cli.selection_output import json_fields, print_text
-    from blockmix._fronts.select import select_variables
-    from blockmix._fronts.selection import write_report
     from blockmix._io.regression import read_regression
 
     reading = {key: options.pop(key) for key in ("factors", "dataset", "decimal", "encoding")}

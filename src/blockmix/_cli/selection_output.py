@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
+from blockmix._api.selection import Selection, overview
 from blockmix._cli.results import print_rows
-from blockmix._fronts.selection import Selection, overview
-from blockmix._targets.regression.summaries.named import (
+from blockmix._targets.regression.posterior.named import (
     Subset,
     coefficient_cells,
     ranked,

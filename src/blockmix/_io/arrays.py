@@ -11,15 +11,15 @@ import numpy as np
 from numpy.lib import format as npy
 from scipy import sparse
 
-from blockmix._chain.matrices import named_matrix, require_size
-from blockmix._chain.names import Names, listed, quoted
-from blockmix._chain.trajectories import ranked
 from blockmix._io import kinds
 from blockmix._io.contents import Entries, Hints, Runs
 from blockmix._io.edges import edge_entries
 from blockmix._io.matlab import read_mat
 from blockmix._io.runs import array_runs
 from blockmix._io.source import damaged, zip_members
+from blockmix._listed.chain.matrices import named_matrix, require_size
+from blockmix._listed.chain.names import Names, listed, quoted
+from blockmix._listed.chain.trajectories import ranked
 from blockmix._runtime.errors import InputError, warn
 
 _PICKLED = (

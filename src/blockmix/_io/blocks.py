@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from blockmix._chain.chain import Chain
-from blockmix._chain.names import Names, listed, quoted
 from blockmix._io import numerals
 from blockmix._io.identifiers import factorize, identify, tidy
 from blockmix._io.output import atomic, require_disk
 from blockmix._io.source import PathLike, load, naming
 from blockmix._io.table import Table, find_table, read_cells, within_header
+from blockmix._listed.chain.chain import Chain
+from blockmix._listed.chain.names import Names, listed, quoted
 from blockmix._runtime import progress
 from blockmix._runtime.arrays import Ints
 from blockmix._runtime.errors import InputError, warn

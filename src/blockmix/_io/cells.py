@@ -12,9 +12,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from blockmix._chain import arrow
-from blockmix._chain.names import quoted
 from blockmix._io import numerals
+from blockmix._listed.chain import arrow
+from blockmix._listed.chain.names import quoted
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.checks import require_memory
 from blockmix._runtime.errors import InputError

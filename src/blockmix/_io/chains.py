@@ -5,9 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from blockmix._chain.chain import Chain
-from blockmix._chain.graphs import is_symmetric
-from blockmix._chain.matrices import divide_rows, row_sums
 from blockmix._io import kinds
 from blockmix._io.arrays import read_arrays
 from blockmix._io.contents import Entries, Hints, Runs
@@ -20,6 +17,9 @@ from blockmix._io.runs import joined_counts
 from blockmix._io.source import PathLike, decoded, load, naming, refusing, zip_members
 from blockmix._io.table import decimal_mark, find_table
 from blockmix._io.workbook import read_sheet
+from blockmix._listed.chain.chain import Chain
+from blockmix._listed.chain.graphs import is_symmetric
+from blockmix._listed.chain.matrices import divide_rows, row_sums
 from blockmix._runtime import progress
 from blockmix._runtime.checks import one_of, real_number, whole_number
 from blockmix._runtime.errors import InputError, warn

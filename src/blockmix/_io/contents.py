@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from blockmix._chain.matrices import Matrix
-from blockmix._chain.names import Names
+from blockmix._listed.chain.matrices import Matrix
+from blockmix._listed.chain.names import Names
 from blockmix._runtime.arrays import Ints
 
 

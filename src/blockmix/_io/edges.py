@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from blockmix._chain.matrices import Matrix, canonical, require_size
-from blockmix._chain.names import Names, listed, quoted
 from blockmix._io import headings, kinds
 from blockmix._io.contents import Entries, Hints
 from blockmix._io.identifiers import identify, warn_of_lookalikes
 from blockmix._io.numerals import GAP_MARKS, fixed_decimals, is_word, readings
 from blockmix._io.table import Table, within_header
+from blockmix._listed.chain.matrices import Matrix, canonical, require_size
+from blockmix._listed.chain.names import Names, listed, quoted
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.errors import InputError, warn
 

@@ -7,16 +7,16 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from blockmix._chain.graphs import is_symmetric
-from blockmix._chain.matrices import Matrix, canonical, matching_columns, require_size
-from blockmix._chain.names import checked_names, column_order, listed, misplaced_name
-from blockmix._chain.totals import without_totals
 from blockmix._io import headings, kinds
 from blockmix._io.contents import Entries, Hints
 from blockmix._io.edges import summed
 from blockmix._io.identifiers import as_names
 from blockmix._io.numerals import fixed_decimals, is_number, is_word, whole_name
 from blockmix._io.table import GLANCE, Table
+from blockmix._listed.chain.graphs import is_symmetric
+from blockmix._listed.chain.matrices import Matrix, canonical, matching_columns, require_size
+from blockmix._listed.chain.names import checked_names, column_order, listed, misplaced_name
+from blockmix._listed.chain.totals import without_totals
 from blockmix._runtime.errors import InputError, warn
 
 _CELLS_AT_ONCE = 2**16

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from blockmix._chain.totals import TOTAL as TOTAL
+from blockmix._listed.chain.totals import TOTAL as TOTAL
 
 _SUFFIX = r"(state|node|vertex|id|name)*"
 SOURCE = rf"(state|node)?(from|source|src|origin|orig|start|before|prev|previous|current){_SUFFIX}"

@@ -6,11 +6,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from blockmix._chain import arrow
-from blockmix._chain.names import Names, name_array, quoted
-from blockmix._chain.trajectories import ranked
 from blockmix._io.numerals import whole_name
 from blockmix._io.table import Table
+from blockmix._listed.chain import arrow
+from blockmix._listed.chain.names import Names, name_array, quoted
+from blockmix._listed.chain.trajectories import ranked
 from blockmix._runtime.arrays import Ints
 from blockmix._runtime.errors import InputError, warn
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from blockmix._chain.balance import TOLERANCE
-from blockmix._chain.graphs import is_symmetric
-from blockmix._chain.matrices import Matrix, canonical, entry_rows, row_sums
-from blockmix._chain.names import quoted
-from blockmix._chain.stochastic import rows_sum_to_one
 from blockmix._io import headings
+from blockmix._listed.chain.balance import TOLERANCE
+from blockmix._listed.chain.graphs import is_symmetric
+from blockmix._listed.chain.matrices import Matrix, canonical, entry_rows, row_sums
+from blockmix._listed.chain.names import quoted
+from blockmix._listed.chain.stochastic import rows_sum_to_one
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError, warn
 

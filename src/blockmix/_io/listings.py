@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from blockmix._chain.names import listed, quoted
 from blockmix._io import headings
 from blockmix._io.contents import Entries, Hints, Runs
 from blockmix._io.edges import read_edges
@@ -14,6 +13,7 @@ from blockmix._io.numerals import is_number, is_word
 from blockmix._io.panels import panel_runs
 from blockmix._io.runs import column_runs, lone_column_runs
 from blockmix._io.table import GLANCE, Table, within_header
+from blockmix._listed.chain.names import listed, quoted
 from blockmix._runtime.errors import InputError, warn
 
 _MOST_TITLES = 5

@@ -8,13 +8,13 @@ import re
 
 import numpy as np
 
-from blockmix._chain.matrices import entry_ends, require_size
-from blockmix._chain.names import quoted
 from blockmix._io import kinds
 from blockmix._io.contents import Entries
 from blockmix._io.edges import settle_repeats, summed
 from blockmix._io.numerals import fixed_decimals
 from blockmix._io.table import Table
+from blockmix._listed.chain.matrices import entry_ends, require_size
+from blockmix._listed.chain.names import quoted
 from blockmix._runtime.arrays import Ints
 from blockmix._runtime.errors import InputError, warn
 

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from blockmix._chain.matrices import require_size
 from blockmix._io.source import damaged, require_bytes
+from blockmix._listed.chain.matrices import require_size
 
 _HEADER = 128
 _ARRAY, _COMPRESSED = 14, 15

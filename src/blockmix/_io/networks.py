@@ -4,12 +4,12 @@ import json
 import re
 from typing import Any
 
-from blockmix._chain.matrices import named_matrix
-from blockmix._chain.names import checked_names, listed, quoted
 from blockmix._io import headings
 from blockmix._io.contents import Entries, Hints
 from blockmix._io.identifiers import as_names
 from blockmix._io.source import damaged
+from blockmix._listed.chain.matrices import named_matrix
+from blockmix._listed.chain.names import checked_names, listed, quoted
 from blockmix._runtime.errors import InputError
 
 _OPENINGS = {

@@ -8,7 +8,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from blockmix._chain import arrow
+from blockmix._listed.chain import arrow
 from blockmix._runtime.arrays import Floats
 
 SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!")

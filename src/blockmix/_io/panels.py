@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from blockmix._chain.trajectories import ranked
 from blockmix._io import headings
 from blockmix._io.contents import Hints, Runs
 from blockmix._io.headings import means
 from blockmix._io.identifiers import factorize
 from blockmix._io.runs import FIRST_LINE
 from blockmix._io.table import Table
+from blockmix._listed.chain.trajectories import ranked
 from blockmix._runtime.arrays import Ints
 from blockmix._runtime.errors import warn
 

@@ -7,15 +7,15 @@ from unicodedata import normalize
 
 import numpy as np
 
-from blockmix._chain.names import quoted
 from blockmix._io.headings import INDEX, TOTAL, means
 from blockmix._io.numerals import GAP_MARKS, is_number, is_word
 from blockmix._io.source import PathLike, naming
 from blockmix._io.table import Table, read_table
+from blockmix._listed.chain.names import quoted
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError
-from blockmix._targets.regression.tables.columns import Columns, Levels, coded
-from blockmix._targets.regression.tables.faults import (
+from blockmix._targets.regression.data.columns import Columns, Levels, coded
+from blockmix._targets.regression.data.faults import (
     DETAILED,
     Fault,
     are_dates,

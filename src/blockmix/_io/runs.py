@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from blockmix._chain.names import Names, name_array, quoted
-from blockmix._chain.trajectories import GAP, count_pairs, ranked
 from blockmix._io import headings, numerals
 from blockmix._io.contents import Entries, Runs
 from blockmix._io.identifiers import factorize, warn_of_lookalikes
 from blockmix._io.numerals import GAP_MARKS, is_word
 from blockmix._io.table import GLANCE, Table
+from blockmix._listed.chain.names import Names, name_array, quoted
+from blockmix._listed.chain.trajectories import GAP, count_pairs, ranked
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.errors import InputError, warn
 

@@ -8,13 +8,13 @@ from typing import NoReturn, Self
 
 import numpy as np
 
-from blockmix._chain.names import listed, quoted
 from blockmix._io import headings
 from blockmix._io.cells import Cells
 from blockmix._io.dialects import split
 from blockmix._io.numerals import is_number, is_word, readings
 from blockmix._io.source import PathLike, decoded, load, naming, refusing, zip_members
 from blockmix._io.workbook import read_sheet
+from blockmix._listed.chain.names import listed, quoted
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.checks import one_of
 from blockmix._runtime.errors import InputError, warn

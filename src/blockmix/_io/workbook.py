@@ -14,10 +14,10 @@ from itertools import islice
 from typing import IO, Any
 from xml.etree.ElementTree import iterparse
 
-from blockmix._chain.names import listed, quoted
 from blockmix._io.cells import Cells
 from blockmix._io.numerals import is_number
 from blockmix._io.source import damaged, require_bytes
+from blockmix._listed.chain.names import listed, quoted
 from blockmix._runtime.errors import InputError
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CELLS = 2**20, 2**14, 2**25

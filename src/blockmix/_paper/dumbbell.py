@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 import blockmix as bm
-from blockmix._kernels.comparison import TV_STEP
+from blockmix._listed.kernels.comparison import TV_STEP
+from blockmix._listed.search.kmeans import kmeans
+from blockmix._listed.spectrum.modes import bottom_modes
 from blockmix._paper.fastest import fastest_trial
 from blockmix._paper.running import Effort, Outcome, Record, gather
 from blockmix._paper.trials import OBJECTIVES, K, search, top_modes, trial, unaveraged
 from blockmix._runtime.parallel import Workers, seeds
-from blockmix._search.kmeans import kmeans
-from blockmix._spectrum.modes import bottom_modes
 
 SIGNED = (0.08, 0.03)
 SENSITIVE = (0.16, 0.006)

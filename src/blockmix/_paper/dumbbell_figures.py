@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import blockmix as bm
-from blockmix._kernels.comparison import TV_STEP
+from blockmix._listed.kernels.comparison import TV_STEP
+from blockmix._listed.spectrum.dense import ranking
 from blockmix._paper.drawing import STYLES, SYMBOLS, Picture, draw_decays, first_seed, legend_below
 from blockmix._paper.dumbbell import ALPHAS, EPSILONS, SENSITIVE, SIGNED
 from blockmix._paper.running import Outcome, Record
 from blockmix._paper.trials import K
-from blockmix._spectrum.dense import ranking
 from blockmix.plot._blocks import draw_graph
 from blockmix.plot._curves import draw_decay, label_distances
 from blockmix.plot._spectrum import draw_eigenvalues, mark_modes

@@ -6,7 +6,7 @@ import numpy as np
 
 from blockmix._paper.recipe import ProxyData
 from blockmix._runtime.arrays import Floats, Ints
-from blockmix._targets.regression.evidence import shrinkage
+from blockmix._targets.regression.posterior.evidence import shrinkage
 
 ERROR_NAMES = {
     "pip": "inclusion",

@@ -6,19 +6,19 @@ from statistics import median
 import numpy as np
 
 import blockmix as bm
-from blockmix._kernels.comparison import TV_STEP
+from blockmix._listed.kernels.comparison import TV_STEP
+from blockmix._listed.partition.band import Mass, resolve_band
+from blockmix._listed.search.fastest import FRESH_TEMPERATURES, effort, runs_from
+from blockmix._listed.search.lumped_annealing import anneal
+from blockmix._listed.search.pool import rescore, rounding_pool
+from blockmix._listed.search.problem import PartitionProblem, best_of
+from blockmix._listed.spectrum.modes import bottom_modes
 from blockmix._paper.printed import tv
 from blockmix._paper.running import Record
 from blockmix._paper.tables import ranged
 from blockmix._paper.trials import STARTS, K, mixing
-from blockmix._partition.band import Mass, resolve_band
 from blockmix._report.markup import Markup, table, tag
 from blockmix._runtime.parallel import Workers, seeds
-from blockmix._search.fastest import FRESH_TEMPERATURES, effort, runs_from
-from blockmix._search.lumped_annealing import anneal
-from blockmix._search.pool import rescore, rounding_pool
-from blockmix._search.problem import PartitionProblem, best_of
-from blockmix._spectrum.modes import bottom_modes
 
 _SEARCHES = {
     "random": ("best of 16 random, by F", bm.OneStep(), "random"),

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
-from blockmix._kernels.comparison import TV_STEP
+from blockmix._listed.kernels.comparison import TV_STEP
 from blockmix._paper.running import Record
 
 AGREES, IN_RANGE, DIFFERS = "agrees", "in our range", "differs"

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 import blockmix as bm
-from blockmix._kernels.averaged import Averaged, ListedKernel
-from blockmix._kernels.comparison import TV_STEP, kernel_for
+from blockmix._listed.kernels.averaged import Averaged, ListedKernel
+from blockmix._listed.kernels.comparison import TV_STEP, kernel_for
 from blockmix._paper.estimands import estimands, mean_errors
 from blockmix._paper.fastest import fastest_trial
 from blockmix._paper.recipe import ProxyData, proxy_pairs

@@ -6,7 +6,7 @@ from operator import attrgetter, itemgetter
 from statistics import median
 from typing import NamedTuple
 
-from blockmix._kernels.comparison import TV_STEP
+from blockmix._listed.kernels.comparison import TV_STEP
 from blockmix._paper.printed import AGREES, Row, span, tv
 from blockmix._paper.running import Record
 from blockmix._report.markup import Markup, join, table, tag

@@ -3,17 +3,17 @@
 import numpy as np
 
 import blockmix as bm
-from blockmix._bounds.certificate import rounding_error
-from blockmix._kernels.averaged import ListedKernel
-from blockmix._kernels.comparison import kernel_for
+from blockmix._listed.bounds.certificate import rounding_error
+from blockmix._listed.kernels.averaged import ListedKernel
+from blockmix._listed.kernels.comparison import kernel_for
+from blockmix._listed.partition.band import Mass
+from blockmix._listed.partition.objectives import ONE_STEP, Objective
+from blockmix._listed.search.pool import rounding_pool
+from blockmix._listed.search.problem import PartitionProblem
+from blockmix._listed.spectrum.dense import Spectrum, bottom_vectors, spectrum_of
 from blockmix._paper.running import Record
-from blockmix._partition.band import Mass
-from blockmix._partition.objectives import ONE_STEP, Objective
 from blockmix._runtime.arrays import Ints
 from blockmix._runtime.parallel import Workers
-from blockmix._search.pool import rounding_pool
-from blockmix._search.problem import PartitionProblem
-from blockmix._spectrum.dense import Spectrum, bottom_vectors, spectrum_of
 
 K = 4
 STARTS = 80

@@ -2,10 +2,10 @@
 
 import math
 
-from blockmix._kernels.averaged import is_lumpable
-from blockmix._kernels.comparison import TV_STEP, Comparison, Mixing
-from blockmix._partition.objectives import Mixture, Relaxation
-from blockmix._spectrum.dense import DENSE_STATES
+from blockmix._listed.kernels.averaged import is_lumpable
+from blockmix._listed.kernels.comparison import TV_STEP, Comparison, Mixing
+from blockmix._listed.partition.objectives import Mixture, Relaxation
+from blockmix._listed.spectrum.dense import DENSE_STATES
 
 OURS, RANDOM = "these blocks", "best of 16 random"
 _BEATEN = 1.0001

@@ -4,10 +4,10 @@ import dataclasses
 import os
 
 from blockmix import plot
-from blockmix._bounds.certificate import Certificate
 from blockmix._io.output import atomic
-from blockmix._kernels.comparison import Comparison
-from blockmix._partition.band import heaviest_states
+from blockmix._listed.bounds.certificate import Certificate
+from blockmix._listed.kernels.comparison import Comparison
+from blockmix._listed.partition.band import heaviest_states
 from blockmix._report.markup import Markup, document, join, table, tag
 from blockmix._report.mixing import OURS, RANDOM, mixing_table, named_kernels
 from blockmix._report.rendering import captioned, house_style

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from blockmix._engine.diagnostics import largest_rhat
+from blockmix._engine.diagnostics.convergence import largest_rhat
 from blockmix._io.output import atomic
 from blockmix._report.markup import Markup, document, join, table, tag
 from blockmix._report.rendering import captioned, house_style
 from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats
-from blockmix._targets.regression.summaries.named import (
+from blockmix._targets.regression.posterior.named import (
     SelectionLike,
     coefficient_cells,
     ranked,

@@ -2,9 +2,9 @@
 
 import math
 
-from blockmix._kernels.comparison import TV_STEP, Comparison, Mixing
-from blockmix._kernels.total_variation import TotalVariation
-from blockmix._partition.objectives import Relaxation
+from blockmix._listed.kernels.comparison import TV_STEP, Comparison, Mixing
+from blockmix._listed.kernels.total_variation import TotalVariation
+from blockmix._listed.partition.objectives import Relaxation
 from blockmix._report.mixing import iterations, objective_hint, two_step_remark
 from blockmix._runtime.display import rounded_down, rounded_up
 

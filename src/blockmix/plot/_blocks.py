@@ -10,9 +10,9 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from blockmix._chain.chain import Chain
-from blockmix._partition.band import Mass, heaviest_states, resolve_limits
-from blockmix._partition.labels import block_masses, check_labels
+from blockmix._listed.chain.chain import Chain
+from blockmix._listed.partition.band import Mass, heaviest_states, resolve_limits
+from blockmix._listed.partition.labels import block_masses, check_labels
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.errors import InputError
 from blockmix.plot._style import BLUE, GREY, INK, LITERAL, PALE, PALETTE, axes_for, printable

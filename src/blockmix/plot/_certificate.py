@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from blockmix._bounds.certificate import Certificate
+from blockmix._listed.bounds.certificate import Certificate
 from blockmix._runtime.display import rounded_down
 from blockmix._runtime.errors import InputError
 from blockmix.plot._style import BLUE, GREEN, GREY, PALE, axes_for

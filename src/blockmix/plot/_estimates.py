@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from blockmix._chain.chain import Chain
-from blockmix._partition.operator import PANEL, inner, operator_of
+from blockmix._listed.chain.chain import Chain
+from blockmix._listed.partition.operator import PANEL, inner, operator_of
+from blockmix._listed.spectrum.dense import DENSE_STATES, spectrum_of
+from blockmix._listed.spectrum.modes import ends_of
 from blockmix._runtime.arrays import Floats
-from blockmix._spectrum.dense import DENSE_STATES, spectrum_of
-from blockmix._spectrum.modes import ends_of
 
 _PROBED_ENTRIES = 1 << 19  # The noise falls with probes times states, so large chains need few.
 _MOST_PANELS = 8

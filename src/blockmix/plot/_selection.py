@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.checks import whole_number
-from blockmix._targets.regression.summaries.named import SelectionLike, set_members
+from blockmix._targets.regression.posterior.named import SelectionLike, set_members
 from blockmix.plot._style import BLUE, GREY, INK, LITERAL, PALETTE, axes_for, printable
 
 _GROUP_COLOURS = [colour for colour in PALETTE if colour != GREY]

@@ -5,7 +5,7 @@ from targets.graph.model_texts import BNLEARN, UAI
 
 import blockmix as bm
 from blockmix._io.graph.evidence import read_evidence
-from blockmix._targets.graph.factor_graph import contents
+from blockmix._targets.graph.model.factor_graph import contents
 
 
 @pytest.fixture

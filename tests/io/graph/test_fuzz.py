@@ -13,7 +13,7 @@ from targets.graph.model_texts import BNLEARN, JAVABAYES, UAI, WITH_DEFAULT
 
 import blockmix as bm
 from blockmix._io.graph.evidence import read_evidence
-from blockmix._targets.graph.factor_graph import contents
+from blockmix._targets.graph.model.factor_graph import contents
 
 PIECES = [
     *'{}()[]|,;"#\n\0 :',

@@ -182,7 +182,7 @@ def test_a_parallel_density_survives_threads_under_the_workqueue_layer():
     script = """
 from concurrent.futures import ThreadPoolExecutor
 import numba, blockmix as bm
-from blockmix._engine import runner
+from blockmix._engine.core import runner
 
 runner._LEAST_TASK = 1  # So that even short runs go to several threads.
 

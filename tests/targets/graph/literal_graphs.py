@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 
 import blockmix as bm
-from blockmix._targets.graph.factor_graph import contents
+from blockmix._targets.graph.model.factor_graph import contents
 
 
 class Literal(NamedTuple):

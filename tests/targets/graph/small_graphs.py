@@ -4,12 +4,12 @@ import functools
 
 import numpy as np
 
-from blockmix._targets.graph.adjacency import adjacency
-from blockmix._targets.graph.buckets import lay_out
-from blockmix._targets.graph.clusters import clusters_of
-from blockmix._targets.graph.factors import Factors
-from blockmix._targets.graph.sites import graph_sites
-from blockmix._targets.graph.submodels import submodels_of
+from blockmix._targets.graph.exact.buckets import lay_out
+from blockmix._targets.graph.model.adjacency import adjacency
+from blockmix._targets.graph.model.factors import Factors
+from blockmix._targets.graph.moves.clusters import clusters_of
+from blockmix._targets.graph.moves.sites import graph_sites
+from blockmix._targets.graph.moves.submodels import submodels_of
 from blockmix._targets.graph.target import graph_of
 
 

@@ -8,12 +8,12 @@ import pytest
 from scipy.special import logsumexp, softmax
 from targets.graph.small_graphs import flat, log_weights
 
-from blockmix._targets.graph import exact
-from blockmix._targets.graph.adjacency import adjacency
-from blockmix._targets.graph.buckets import lay_out
-from blockmix._targets.graph.greedy import Heuristic, greedy_order
-from blockmix._targets.graph.holding import hold
-from blockmix._targets.graph.orders import best_orders
+from blockmix._targets.graph.exact import marginals as exact
+from blockmix._targets.graph.exact.buckets import lay_out
+from blockmix._targets.graph.exact.greedy import Heuristic, greedy_order
+from blockmix._targets.graph.exact.holding import hold
+from blockmix._targets.graph.exact.orders import best_orders
+from blockmix._targets.graph.model.adjacency import adjacency
 
 
 def pairwise(sizes, edges):

@@ -9,7 +9,7 @@ from scipy import sparse
 from targets.graph.literal_graphs import lattice, log_weights, small_graphs
 
 import blockmix as bm
-from blockmix._targets.graph.factor_graph import contents
+from blockmix._targets.graph.model.factor_graph import contents
 
 STATES = {"rain": ["no", "yes"], "die": 3}
 ONES = np.ones((2, 3))

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import blockmix as bm
-from blockmix._engine import runner
+from blockmix._engine.core import runner
 from blockmix._runtime import clock
 from blockmix._targets.graph import sampling
-from blockmix._targets.graph.kernels import Kernels
+from blockmix._targets.graph.moves.kernels import Kernels
+from blockmix._targets.graph.moves.submodels import SubModels
 from blockmix._targets.graph.pilot import Pilot
-from blockmix._targets.graph.submodels import SubModels
 
 
 def lattice(side, couplings, rng, field=0.05):

@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from targets.graph.literal_graphs import lattice, log_weights, small_graphs
 
 import blockmix as bm
-from blockmix._engine.verdict import Doubt
-from blockmix._targets.graph.factor_graph import contents
-from blockmix._targets.graph.simplify import restore, simplify
+from blockmix._engine.diagnostics.verdict import Doubt
+from blockmix._targets.graph.model.factor_graph import contents
+from blockmix._targets.graph.model.simplify import restore, simplify
 from blockmix._targets.graph.solution import ImpossibleError, Solution
 
 SAME = np.eye(2)

@@ -3,14 +3,14 @@
 import numpy as np
 from targets.regression.literal_posterior import literal_terms, problem_of, regression
 
-from blockmix._targets.regression.independence import proposals_from
-from blockmix._targets.regression.informed import informed_from
+from blockmix._targets.regression.algebra.paths import weights_on
+from blockmix._targets.regression.data.reduced import reduce
 from blockmix._targets.regression.interface import BetaBinomial
-from blockmix._targets.regression.metropolis import ListedMetropolis, Metropolis
-from blockmix._targets.regression.moves import Swaps, Toggles
-from blockmix._targets.regression.paths import weights_on
-from blockmix._targets.regression.reduced import reduce
-from blockmix._targets.regression.substitutes import flows_at, swaps_from
+from blockmix._targets.regression.moves.flips import Swaps, Toggles
+from blockmix._targets.regression.moves.independence import proposals_from
+from blockmix._targets.regression.moves.informed import informed_from
+from blockmix._targets.regression.moves.metropolis import ListedMetropolis, Metropolis
+from blockmix._targets.regression.moves.substitutes import flows_at, swaps_from
 from blockmix._targets.regression.target import model_space
 
 

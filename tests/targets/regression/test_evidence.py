@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from targets.regression.literal_posterior import literal_evidence
 
-from blockmix._targets.regression import evidence
+from blockmix._targets.regression.posterior import evidence
 
 PRIORS = [7.5, *evidence.PRIORS_ON_G]
 # Rows, columns and 1 - R^2: tiny, null, saturated, nearly perfect, and large.

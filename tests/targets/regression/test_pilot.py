@@ -5,11 +5,12 @@ import pytest
 from scipy.special import softmax
 from targets.regression.literal_posterior import problem_of, regression
 
-from blockmix._engine.choice import Judge
+from blockmix._engine.adaptation.choice import Judge
 from blockmix._paper.recipe import proxy_pairs
-from blockmix._targets.regression import paths, tuning
-from blockmix._targets.regression.evidence import log_evidence
+from blockmix._targets.regression.algebra import paths
 from blockmix._targets.regression.interface import BetaBinomial
+from blockmix._targets.regression.moves import tuning
+from blockmix._targets.regression.posterior.evidence import log_evidence
 from blockmix._targets.regression.solve import solve
 
 

@@ -7,9 +7,9 @@ import pytest
 from targets.regression.literal_posterior import literal_terms, problem_of, regression, spectra
 
 import blockmix as bm
+from blockmix._targets.regression.data.reduced import reduce
 from blockmix._targets.regression.interface import BetaBinomial
-from blockmix._targets.regression.prior import log_weight
-from blockmix._targets.regression.reduced import reduce
+from blockmix._targets.regression.posterior.prior import log_weight
 from blockmix._targets.regression.solve import solve
 from blockmix._targets.regression.target import model_space
 

@@ -6,14 +6,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from blockmix._chain.names import listed, quoted
 from blockmix._io.graph.bif_syntax import STATEMENT, TYPE, Block, blocks, names_in, without_asides
 from blockmix._io.graph.text import NumberError, at_line, parse_numbers
+from blockmix._listed.chain.names import listed, quoted
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError, warn
-from blockmix._targets.graph.checking import Model, check_entries, from_tables, named_states
-from blockmix._targets.graph.limits import require_at_most
-from blockmix._targets.graph.naming import suggestion
+from blockmix._targets.graph.model.checking import Model, check_entries, from_tables, named_states
+from blockmix._targets.graph.model.limits import require_at_most
+from blockmix._targets.graph.model.naming import suggestion
 
 _ROUNDING = 1e-3
 

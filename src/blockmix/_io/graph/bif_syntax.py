@@ -8,8 +8,8 @@ import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from blockmix._chain.names import quoted
 from blockmix._io.graph.text import at_line
+from blockmix._listed.chain.names import quoted
 
 _QUOTED = r'"[^"\n]*+"'
 _COMMENT = r"//[^\n]*+|/\*.*?(?:\*/|\Z)"

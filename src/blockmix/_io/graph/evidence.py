@@ -5,12 +5,12 @@ import re
 
 import numpy as np
 
-from blockmix._chain.names import quoted
 from blockmix._io import source
 from blockmix._io.graph.text import read_text
 from blockmix._io.graph.uai import numbers_in
+from blockmix._listed.chain.names import quoted
 from blockmix._runtime.errors import InputError, warn
-from blockmix._targets.graph.naming import Evidence, Naming
+from blockmix._targets.graph.model.naming import Evidence, Naming
 
 _FORMS = 'Evidence is a JSON object such as {"rain": "yes"}, or UAI\'s "n variable state ..".'
 

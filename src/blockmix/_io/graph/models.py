@@ -1,14 +1,14 @@
 """Model files, told apart by their content."""
 
-from blockmix._chain.names import quoted
 from blockmix._io.graph.bif import parse_bif
 from blockmix._io.graph.bif_syntax import OPENING
 from blockmix._io.graph.text import read_text
 from blockmix._io.graph.uai import HEADING, parse_uai
 from blockmix._io.source import PathLike, naming
+from blockmix._listed.chain.names import quoted
 from blockmix._runtime import progress
 from blockmix._runtime.errors import InputError
-from blockmix._targets.graph.factor_graph import FactorGraph, graph_of
+from blockmix._targets.graph.model.factor_graph import FactorGraph, graph_of
 
 
 def read_model(path: PathLike) -> FactorGraph:

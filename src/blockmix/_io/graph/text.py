@@ -3,8 +3,8 @@
 import json
 import re
 
-from blockmix._chain.names import quoted
 from blockmix._io.source import PathLike, load
+from blockmix._listed.chain.names import quoted
 from blockmix._runtime.checks import require_memory
 from blockmix._runtime.errors import InputError, warn
 

@@ -11,16 +11,16 @@ from blockmix._io.graph.text import NumberError, at_line, parse_numbers
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError
 from blockmix._runtime.jit import compiled
-from blockmix._targets.graph.checking import (
+from blockmix._targets.graph.model.checking import (
     Model,
     checked_tables,
     repeated_variable,
     require_variables,
     table_name,
 )
-from blockmix._targets.graph.factors import Factors, Indices
-from blockmix._targets.graph.limits import LIMITS, require_at_most
-from blockmix._targets.graph.naming import Naming, starts_of
+from blockmix._targets.graph.model.factors import Factors, Indices
+from blockmix._targets.graph.model.limits import LIMITS, require_at_most
+from blockmix._targets.graph.model.naming import Naming, starts_of
 
 HEADING = re.compile(r"(?:\s|#[^\n]*)*+(?:MARKOV|BAYES)(?![^\s#])", re.IGNORECASE)
 

@@ -5,14 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import is_jitted
 
-from blockmix._engine.driver import Plan
-from blockmix._engine.flips import Flips, flips_of
-from blockmix._engine.kernel import Kernel
-from blockmix._engine.runner import Runner, stacked
-from blockmix._engine.sites import all_sites
-from blockmix._engine.support import bridges, pinned, scattered
-from blockmix._engine.tempering import tempered
-from blockmix._engine.tuning import (
+from blockmix._engine.adaptation.support import bridges, pinned, scattered
+from blockmix._engine.adaptation.tempering import tempered
+from blockmix._engine.adaptation.tuning import (
     DRAWS,
     Survey,
     cure,
@@ -21,7 +16,12 @@ from blockmix._engine.tuning import (
     surveyed,
     with_blocks,
 )
-from blockmix._engine.windows import windows_of
+from blockmix._engine.core.driver import Plan
+from blockmix._engine.core.kernel import Kernel
+from blockmix._engine.core.runner import Runner, stacked
+from blockmix._engine.moves.flips import Flips, flips_of
+from blockmix._engine.moves.sites import all_sites
+from blockmix._engine.moves.windows import windows_of
 from blockmix._targets.density.sites import PythonSites
 from blockmix._targets.density.target import Bits
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from blockmix._engine.activity import MoveReport
-from blockmix._engine.diagnostics import ends, indicator_rhat
-from blockmix._engine.driver import Outcome
-from blockmix._engine.export import to_arviz
+from blockmix._engine.core.driver import Outcome
+from blockmix._engine.diagnostics.activity import MoveReport
+from blockmix._engine.diagnostics.convergence import ends, indicator_rhat
+from blockmix._engine.diagnostics.export import to_arviz
 from blockmix._runtime.arrays import Floats, read_only
 from blockmix._runtime.display import Tabular
 from blockmix._targets.density.target import Bits

@@ -10,13 +10,13 @@ import numpy as np
 from numba.extending import is_jitted
 from numpy.typing import ArrayLike
 
-from blockmix._engine.driver import MAX_CHAINS, Outcome, Rule, sample
-from blockmix._engine.flips import Flips
-from blockmix._engine.probes import probe
-from blockmix._engine.runner import Runner
-from blockmix._engine.support import pinned, pinned_doubt
-from blockmix._engine.verdict import DISAGREE, Doubt, disagreement
-from blockmix._engine.windows import WIDTH, Windows
+from blockmix._engine.adaptation.support import pinned, pinned_doubt
+from blockmix._engine.core.driver import MAX_CHAINS, Outcome, Rule, sample
+from blockmix._engine.core.runner import Runner
+from blockmix._engine.diagnostics.probes import probe
+from blockmix._engine.diagnostics.verdict import DISAGREE, Doubt, disagreement
+from blockmix._engine.moves.flips import Flips
+from blockmix._engine.moves.windows import WIDTH, Windows
 from blockmix._runtime.arrays import Floats, Seed
 from blockmix._runtime.checks import MAX_STEPS, generator, one_of, require_memory, whole_number
 from blockmix._runtime.errors import InputError, warn

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from blockmix._engine.protocols import Turn, share_of
-from blockmix._engine.sites import Sites
-from blockmix._engine.tally import SITE
+from blockmix._engine.core.protocols import Turn, share_of
+from blockmix._engine.core.tally import SITE
+from blockmix._engine.moves.sites import Sites
 from blockmix._targets.density.target import CURRENT, evaluate
 
 

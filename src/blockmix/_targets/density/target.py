@@ -12,8 +12,8 @@ import numpy as np
 from numba.extending import is_jitted, typeof_impl
 from numpy.typing import NDArray
 
-from blockmix._engine.dispatch import compiled_form, either_way
-from blockmix._engine.protocols import UndefinedWeightError
+from blockmix._engine.core.dispatch import compiled_form, either_way
+from blockmix._engine.core.protocols import UndefinedWeightError
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.errors import InputError
 from blockmix._runtime.jit import thread_safe

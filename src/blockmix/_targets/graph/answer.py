@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockmix._engine.diagnostics import largest_rhat
-from blockmix._runtime import clock, progress
+from blockmix._engine.core.budget import Budget
+from blockmix._engine.diagnostics.convergence import largest_rhat
+from blockmix._runtime import progress
 from blockmix._runtime.errors import InputError
-from blockmix._targets.graph.checking import Model
-from blockmix._targets.graph.conflict import refusal
-from blockmix._targets.graph.naming import Evidence, Naming
-from blockmix._targets.graph.propagation import constraints, possible_states
-from blockmix._targets.graph.simplify import restore, simplify
+from blockmix._targets.graph.exact.conflict import refusal
+from blockmix._targets.graph.model.checking import Model
+from blockmix._targets.graph.model.naming import Evidence, Naming
+from blockmix._targets.graph.model.propagation import constraints, possible_states
+from blockmix._targets.graph.model.simplify import restore, simplify
 from blockmix._targets.graph.solution import ImpossibleError, Request, Solution
 from blockmix._targets.graph.solve import solve
 
@@ -95,7 +96,7 @@ def _refusal(
             else:
                 quick = request._replace(
                     method="exact",
-                    began=clock.now(),
+                    budget=Budget(request.budget.seconds),
                     largest_table=_LARGEST_TABLE_TO_EXPLAIN,
                     draws=0,
                     executor=None,

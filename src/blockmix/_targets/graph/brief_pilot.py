@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from blockmix._engine.driver import Plan
-from blockmix._engine.modes import persistence
-from blockmix._engine.runner import Runner
-from blockmix._targets.graph.clusters import clusters_of
-from blockmix._targets.graph.kernels import Kernels
-from blockmix._targets.graph.solution import OPERATIONS_PER_SECOND, Request
-from blockmix._targets.graph.starts import scattered
+from blockmix._engine.adaptation.modes import persistence
+from blockmix._engine.core.driver import Plan
+from blockmix._engine.core.runner import Runner
+from blockmix._targets.graph.moves.clusters import clusters_of
+from blockmix._targets.graph.moves.kernels import Kernels
+from blockmix._targets.graph.moves.starts import scattered
+from blockmix._targets.graph.solution import Request
 
 _RUNS, _STEPS = 4, 16
 # Single sites are slow if, over all variables, this much persists for half of those steps.
@@ -21,7 +21,7 @@ _WARM_UP_SHARE, _LONGEST_WARM_UP = 0.1, 100
 
 def brief_plan(kernels: Kernels, request: Request, runner: Runner) -> Plan:
     """Single sites; and if they are slow, clusters or else blocks with small tables."""
-    target, budget = kernels.target, request.seconds * OPERATIONS_PER_SECOND
+    target, budget = kernels.target, request.budget.operations
     bits = 2 * math.log2(target.cardinalities.max()) + 2
     bits = min(bits, math.log2(request.largest_table or math.inf))
     affordable = len(target.cardinalities) * 2**bits < min(_MOST_ENTRIES, budget / 1000)

@@ -7,22 +7,22 @@ import math
 
 import numpy as np
 
-from blockmix._engine.driver import Plan
-from blockmix._engine.flips import Flips, flip_set, flips_of
-from blockmix._engine.kernel import Kernel, Walkers
-from blockmix._engine.modes import persistence
-from blockmix._engine.runner import Runner, rows
-from blockmix._engine.tally import slot_meanings
-from blockmix._engine.tempering import tempered
-from blockmix._engine.trials import Trial, trial
-from blockmix._engine.tuning import DRAWS, Limits, most_different, with_blocks
+from blockmix._engine.adaptation.modes import persistence
+from blockmix._engine.adaptation.tempering import tempered
+from blockmix._engine.adaptation.trials import Trial, trial
+from blockmix._engine.adaptation.tuning import DRAWS, Limits, most_different, with_blocks
+from blockmix._engine.core.driver import Plan
+from blockmix._engine.core.kernel import Kernel, Walkers
+from blockmix._engine.core.runner import Runner, rows
+from blockmix._engine.core.tally import slot_meanings
+from blockmix._engine.moves.flips import Flips, flip_set, flips_of
 from blockmix._runtime import clock
 from blockmix._runtime.arrays import Floats
-from blockmix._targets.graph.clusters import Clusters, clusters_of
-from blockmix._targets.graph.kernels import BLOCKS, Kernels
-from blockmix._targets.graph.solution import OPERATIONS_PER_SECOND, Request
-from blockmix._targets.graph.starts import scattered
-from blockmix._targets.graph.submodels import SubModels
+from blockmix._targets.graph.moves.clusters import Clusters, clusters_of
+from blockmix._targets.graph.moves.kernels import BLOCKS, Kernels
+from blockmix._targets.graph.moves.starts import scattered
+from blockmix._targets.graph.moves.submodels import SubModels
+from blockmix._targets.graph.solution import Request
 
 _RUNS = (16, 128)
 # Table sizes in bits: the first, the changes from the best so far in successive rounds, the most.
@@ -49,7 +49,7 @@ class Pilot:
     def __init__(self, kernels: Kernels, request: Request, runner: Runner) -> None:
         target = kernels.target
         self.target, self.request, self.runner = target, request, runner
-        self.kernels, self.budget = kernels, request.seconds * OPERATIONS_PER_SECOND
+        self.kernels, self.budget = kernels, request.budget.operations
         self.positive = bool(np.isfinite(target.factors.log_tables).all())
         self.persistence = np.zeros(len(target.cardinalities))
         self.effort = min(_FIRST_EFFORT, _TRIAL_SHARE * self.budget)
@@ -231,7 +231,7 @@ class Pilot:
 
     def _late(self) -> bool:
         """Whether half the time has gone, as it can on a slow or busy machine."""
-        return clock.now() > self.request.began + self.request.seconds / 2
+        return clock.now() > self.request.budget.began + self.request.budget.seconds / 2
 
     def _hopeless(self, best: Trial) -> bool:
         return self.positive and best.stuck > _HOPELESS

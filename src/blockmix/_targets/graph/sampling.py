@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from blockmix._engine.driver import Plan, Rule, sample
-from blockmix._engine.probes import probe
-from blockmix._engine.runner import Runner
-from blockmix._engine.tally import slot_meanings
-from blockmix._engine.verdict import Doubt
+from blockmix._engine.core.driver import Plan, Rule, sample
+from blockmix._engine.core.runner import Runner
+from blockmix._engine.core.tally import slot_meanings
+from blockmix._engine.diagnostics.probes import probe
+from blockmix._engine.diagnostics.verdict import Doubt
 from blockmix._runtime.arrays import Floats
-from blockmix._targets.graph.adjacency import adjacency
 from blockmix._targets.graph.brief_pilot import brief_plan
-from blockmix._targets.graph.factors import Factors
-from blockmix._targets.graph.kernels import Kernels
+from blockmix._targets.graph.model.adjacency import adjacency
+from blockmix._targets.graph.model.factors import Factors
+from blockmix._targets.graph.moves.kernels import Kernels
+from blockmix._targets.graph.moves.submodels import SubModels
 from blockmix._targets.graph.pilot import Pilot
 from blockmix._targets.graph.solution import Request, Solution
-from blockmix._targets.graph.submodels import SubModels
 from blockmix._targets.graph.target import Values, graph_of
 
 _MOST_STATES = 100_000  # For the full pilot.
@@ -30,7 +30,7 @@ def sample_marginals(factors: Factors, request: Request) -> Solution:
     """Sample until the precision is met or the time is up."""
     graph, cardinalities = adjacency(factors), factors.cardinalities
     target = graph_of(factors, graph)
-    deadline = request.began + request.seconds
+    deadline = request.budget.began + request.budget.seconds
     rule = Rule(None, request.precision, deadline, request.draws, unseen=1.0)
 
     def tuner(runner: Runner) -> Plan:
@@ -72,7 +72,7 @@ def sample_marginals(factors: Factors, request: Request) -> Solution:
         log_z=None,
         draws=draws[:, spaced],
         held=blocks.held(target),
-        history=outcome.history - [request.began, 0],
+        history=outcome.history - [request.budget.began, 0],
         moves=outcome.moves,
         doubts=doubts,
     )

@@ -5,21 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockmix._engine.activity import MoveReport
-from blockmix._engine.verdict import Doubt
+from blockmix._engine.core.budget import Budget
+from blockmix._engine.diagnostics.activity import MoveReport
+from blockmix._engine.diagnostics.verdict import Doubt
 from blockmix._runtime.arrays import Floats, Ints
-
-# Work is planned in operations, never by the clock. This turns `seconds` into a budget of them.
-OPERATIONS_PER_SECOND = 1e9
 
 
 class Request(NamedTuple):
-    """The checked arguments of `infer`. `began` is its reading of `clock.now`."""
+    """The checked arguments of `infer`."""
 
     method: str
     precision: float
-    seconds: float
-    began: float
+    budget: Budget
     largest_table: int | None
     chains: int
     draws: int

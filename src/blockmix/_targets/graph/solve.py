@@ -8,12 +8,11 @@ from blockmix._runtime import progress
 from blockmix._runtime.checks import require_memory
 from blockmix._runtime.errors import InputError
 from blockmix._runtime.memory import memory_limit
-from blockmix._targets.graph.adjacency import Adjacency, adjacency, restricted
-from blockmix._targets.graph.exact import solve_exactly
-from blockmix._targets.graph.factors import Factors, Flags, Indices
-from blockmix._targets.graph.orders import OPERATIONS_PER_ENTRY, best_orders
+from blockmix._targets.graph.exact.marginals import solve_exactly
+from blockmix._targets.graph.exact.orders import OPERATIONS_PER_ENTRY, best_orders
+from blockmix._targets.graph.model.adjacency import Adjacency, adjacency, restricted
+from blockmix._targets.graph.model.factors import Factors, Flags, Indices
 from blockmix._targets.graph.solution import (
-    OPERATIONS_PER_SECOND,
     ImpossibleError,
     Request,
     Solution,
@@ -66,13 +65,13 @@ def solve(factors: Factors, request: Request) -> Solution:
 
 def _what_fits(graph: Adjacency, request: Request) -> tuple[Flags, Indices, float]:
     """The variables to eliminate, their order, and the entries of their tables."""
-    operations = request.seconds * OPERATIONS_PER_SECOND
+    operations = request.budget.operations
     # The messages have at most half the entries of the tables.
     room = most = _MEMORY_SHARE * memory_limit() / 8
     if request.method == "auto":
         most = min(room, max(operations / OPERATIONS_PER_ENTRY, _TRIFLING_ENTRIES))
     cap = min(_MOST_BITS, math.log2(request.largest_table or most / 2))
-    deadline = request.began + request.seconds / 4
+    deadline = request.budget.began + request.budget.seconds / 4
     orders = best_orders(graph, cap, _SEARCH_SHARE * operations, deadline)
     cheapest = np.argsort(orders.entries, kind="stable")
     fits = np.zeros(len(cheapest), bool)

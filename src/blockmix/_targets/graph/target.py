@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from blockmix._engine.dispatch import either_way
+from blockmix._engine.core.dispatch import either_way
 from blockmix._runtime.arrays import Floats
-from blockmix._targets.graph.adjacency import Adjacency, Lists, incidence
-from blockmix._targets.graph.factors import Factors, Indices
-from blockmix._targets.graph.spins import Spins, spins_of
+from blockmix._targets.graph.model.adjacency import Adjacency, Lists, incidence
+from blockmix._targets.graph.model.factors import Factors, Indices
+from blockmix._targets.graph.moves.spins import Spins, spins_of
 
 Values = NDArray[np.int16]
 _u = np.uint64

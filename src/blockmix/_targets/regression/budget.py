@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockmix._engine.kernel import Kernel
-from blockmix._targets.regression.informed import Informed
-from blockmix._targets.regression.moves import Toggles
+from blockmix._engine.core.kernel import Kernel
+from blockmix._targets.regression.moves.flips import Toggles
+from blockmix._targets.regression.moves.informed import Informed
 from blockmix._targets.regression.target import ModelSpace
 
 FEWEST_RUNS, _MOST_RUNS = 8, 64

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from blockmix._engine.activity import MoveReport
-from blockmix._engine.verdict import Doubt
+from blockmix._engine.diagnostics.activity import MoveReport
+from blockmix._engine.diagnostics.verdict import Doubt
 from blockmix._runtime.arrays import Floats, Ints
 
 

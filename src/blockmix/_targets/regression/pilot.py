@@ -5,26 +5,26 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import entr
 
-from blockmix._engine.candidates import window_candidates
-from blockmix._engine.choice import Judge, steadying
-from blockmix._engine.driver import Plan
-from blockmix._engine.flips import Flips, flips_of
-from blockmix._engine.kernel import Kernel, Record, Walkers
-from blockmix._engine.protocols import Positions
-from blockmix._engine.runner import Runner, rows
-from blockmix._engine.tuning import DRAWS, Limits, Survey, cure, most_different, surveyed
-from blockmix._engine.windows import Windows, windows_of
+from blockmix._engine.adaptation.candidates import window_candidates
+from blockmix._engine.adaptation.choice import Judge, steadying
+from blockmix._engine.adaptation.tuning import DRAWS, Limits, Survey, cure, most_different, surveyed
+from blockmix._engine.core.driver import Plan
+from blockmix._engine.core.kernel import Kernel, Record, Walkers
+from blockmix._engine.core.protocols import Positions
+from blockmix._engine.core.runner import Runner, rows
+from blockmix._engine.moves.flips import Flips, flips_of
+from blockmix._engine.moves.windows import Windows, windows_of
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.blas import one_blas_thread
-from blockmix._targets.regression import tuning
+from blockmix._targets.regression.algebra.paths import can_list_all, weights_on
 from blockmix._targets.regression.budget import FEWEST_RUNS, Budget
-from blockmix._targets.regression.heating import ladder, mildly_heated
-from blockmix._targets.regression.independence import Independence, no_proposals
-from blockmix._targets.regression.informed import Informed, informed_from
-from blockmix._targets.regression.moves import Summaries, Toggles
-from blockmix._targets.regression.paths import can_list_all, weights_on
-from blockmix._targets.regression.starts import hidden_modes, scattered_models, useful_flips
-from blockmix._targets.regression.substitutes import no_swaps
+from blockmix._targets.regression.moves import tuning
+from blockmix._targets.regression.moves.flips import Summaries, Toggles
+from blockmix._targets.regression.moves.heating import ladder, mildly_heated
+from blockmix._targets.regression.moves.independence import Independence, no_proposals
+from blockmix._targets.regression.moves.informed import Informed, informed_from
+from blockmix._targets.regression.moves.starts import hidden_modes, scattered_models, useful_flips
+from blockmix._targets.regression.moves.substitutes import no_swaps
 
 _FIRST_SWEEPS = 3
 # The rounds' shares of the pilot's steps. The last is spent only if something is slow.

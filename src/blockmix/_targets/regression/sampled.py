@@ -5,19 +5,19 @@ from functools import partial
 
 import numpy as np
 
-from blockmix._engine.driver import Outcome, Plan, Rule, sample
-from blockmix._engine.kernel import Kernel
-from blockmix._engine.runner import Runner
-from blockmix._engine.verdict import Doubt
+from blockmix._engine.core.driver import Outcome, Plan, Rule, sample
+from blockmix._engine.core.kernel import Kernel
+from blockmix._engine.core.runner import Runner
+from blockmix._engine.diagnostics.verdict import Doubt
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.checks import require_memory
 from blockmix._targets.regression import pilot
 from blockmix._targets.regression.budget import Budget
-from blockmix._targets.regression.metropolis import metropolis
-from blockmix._targets.regression.moves import Summaries
-from blockmix._targets.regression.reduced import Reduced
-from blockmix._targets.regression.starts import hidden_modes, random_models
-from blockmix._targets.regression.summary import Summary, summarize
+from blockmix._targets.regression.data.reduced import Reduced
+from blockmix._targets.regression.moves.flips import Summaries
+from blockmix._targets.regression.moves.metropolis import metropolis
+from blockmix._targets.regression.moves.starts import hidden_modes, random_models
+from blockmix._targets.regression.posterior.summary import Summary, summarize
 from blockmix._targets.regression.target import ModelSpace, model_space
 
 _DEFAULT_STEPS = 250_000

@@ -5,15 +5,15 @@ from concurrent.futures import Executor
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from blockmix._engine.driver import MAX_CHAINS
+from blockmix._engine.core.driver import MAX_CHAINS
 from blockmix._runtime.arrays import Floats, Seed
 from blockmix._runtime.checks import MAX_STEPS, generator, one_of, real_number, whole_number
-from blockmix._targets.regression.exact import enumerated
+from blockmix._targets.regression.data.reduced import Restoration, reduce
 from blockmix._targets.regression.interface import Models, Posterior, Regression
-from blockmix._targets.regression.reduced import Restoration, reduce
-from blockmix._targets.regression.round_off import round_off_doubts
+from blockmix._targets.regression.posterior.exact import enumerated
+from blockmix._targets.regression.posterior.round_off import round_off_doubts
+from blockmix._targets.regression.posterior.summary import Summary
 from blockmix._targets.regression.sampled import sampled
-from blockmix._targets.regression.summary import Summary
 
 METHODS = ("auto", "exact", "averaged", "toggle", "swap")
 _LISTED_BY_DEFAULT = 20

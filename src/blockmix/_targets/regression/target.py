@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.jit import fused
-from blockmix._targets.regression import model
-from blockmix._targets.regression.compiling import address_of, call, pinned, signed
-from blockmix._targets.regression.evidence import is_integrated
-from blockmix._targets.regression.lanes import short_loops
-from blockmix._targets.regression.model import LOG_WEIGHT
-from blockmix._targets.regression.reduced import Indices, Reduced, owners
+from blockmix._targets.regression.algebra import model
+from blockmix._targets.regression.algebra.compiling import address_of, call, pinned, signed
+from blockmix._targets.regression.algebra.lanes import short_loops
+from blockmix._targets.regression.algebra.model import LOG_WEIGHT
+from blockmix._targets.regression.data.reduced import Indices, Reduced, owners
+from blockmix._targets.regression.posterior.evidence import is_integrated
 
 # Positions in `State.addresses`.
 PINNED, _REFIT, _TRY, _MAKE, _AFRESH, _SOLVE, _LAW_OF_G = range(7)

@@ -1,0 +1,114 @@
+"""`infer`: marginals of a graphical model, exact where the tables fit and sampled elsewhere."""
+
+import os
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+from blockmix._api.inference import Inference
+from blockmix._engine.core.budget import Budget
+from blockmix._io.graph.evidence import read_evidence
+from blockmix._io.source import PathLike
+from blockmix._runtime.arrays import Seed
+from blockmix._runtime.checks import generator, one_of, real_number, require_memory, whole_number
+from blockmix._runtime.errors import InputError, warn
+from blockmix._runtime.parallel import Workers
+from blockmix._targets.graph.answer import answer
+from blockmix._targets.graph.model.factor_graph import FactorGraph, contents
+from blockmix._targets.graph.model.naming import Evidence, Naming
+from blockmix._targets.graph.model.simplify import position_type
+from blockmix._targets.graph.solution import Request
+
+METHODS = ("auto", "exact", "averaged", "gibbs")
+_MAX_CHAINS = 1024
+_MAX_DRAWS = 10**9
+
+
+def infer(
+    model: FactorGraph,
+    evidence: Mapping[Any, Any] | PathLike | None = None,
+    *,
+    method: str = "auto",
+    precision: float = 0.005,
+    seconds: float = 60,
+    largest_table: int | None = None,
+    chains: int = 4,
+    draws: int = 0,
+    rng: Seed = None,
+    executor: Executor | None = None,
+) -> Inference:
+    """The marginal law of every variable, given the evidence.
+
+    Parameters
+    ----------
+    model : FactorGraph
+    evidence : mapping or path, optional
+        The observed state of some variables, by name; or a UAI evidence or JSON file.
+    method : {"auto", "exact", "averaged", "gibbs"}
+        "exact" eliminates variables, or refuses if its tables do not fit. "averaged" samples,
+        drawing most of the variables exactly at each step. "gibbs" updates one variable at a time.
+        "auto" is exact where that fits, and averaged elsewhere.
+    precision : float
+        Sampling stops once every standard error is below this.
+    seconds : float
+        Sampling stops at this time, with a warning. Planning counts, and compiling does not.
+    largest_table : int, optional
+        The most entries in any table that elimination builds. By default it follows the memory
+        and the time allowed.
+    chains : int
+        Independent chains.
+    draws : int
+        Joint draws to keep from each chain. They are independent if the result is exact.
+    rng : int or numpy.random.Generator, optional
+    executor : concurrent.futures.Executor, optional
+        Where chains run. It never changes the result.
+
+    Examples
+    --------
+    >>> import blockmix as bm
+    >>> model = bm.FactorGraph(
+    ...     {"rain": ["no", "yes"], "grass": ["dry", "wet"]},
+    ...     [(["rain"], [0.8, 0.2]), (["rain", "grass"], [[0.9, 0.1], [0.2, 0.8]])],
+    ... )
+    >>> result = bm.infer(model, {"grass": "wet"})
+    >>> result.exact, result.marginals["rain"].round(3)
+    (True, array([0.333, 0.667]))
+    """
+    budget, checked = Budget(real_number("seconds", seconds, 0, ends="()")), contents(model)
+    with Workers(executor):  # Refuse a wrong executor, even if this model will not need one.
+        pass
+    request = Request(
+        method=one_of("method", method, METHODS),
+        precision=real_number("precision", precision, 0, 1, "(]"),
+        budget=budget,
+        largest_table=(
+            None if largest_table is None else whole_number("largest_table", largest_table, 1)
+        ),
+        chains=whole_number("chains", chains, 1, _MAX_CHAINS),
+        draws=whole_number("draws", draws, 0, _MAX_DRAWS),
+        rng=generator(rng),
+        executor=executor,
+    )
+    cardinalities = checked.factors.cardinalities
+    # The draws are held twice: over the simplified model, and over the whole.
+    size = request.chains * request.draws * len(cardinalities)
+    require_memory(
+        size * (2 + position_type(cardinalities).itemsize), "The draws", "Ask for fewer draws."
+    )
+    found = answer(checked, _observations(evidence, checked.naming), request)
+    for message in found.warnings():
+        warn(message)
+    return Inference(found)
+
+
+def _observations(evidence: Any, naming: Naming) -> Evidence:
+    if evidence is None:
+        return {}
+    if isinstance(evidence, str | os.PathLike):
+        return read_evidence(evidence, naming)
+    if not callable(getattr(evidence, "items", None)):
+        raise InputError(
+            "evidence must be a dict from variables to states, or the path of a UAI evidence or "
+            f"JSON file, not {type(evidence).__name__}."
+        )
+    return naming.evidence(evidence.items())

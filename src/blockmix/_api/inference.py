@@ -1,0 +1,120 @@
+"""What `infer` returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from blockmix._engine.diagnostics.activity import MoveReport
+from blockmix._engine.diagnostics.export import to_arviz
+from blockmix._runtime.arrays import Floats, Ints, read_only
+from blockmix._runtime.display import Tabular
+from blockmix._runtime.errors import InputError
+from blockmix._targets.graph.answer import Answer
+from blockmix._targets.graph.model.naming import ByVariable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SHOWN_VARIABLES = 10
+_SHOWN_STATES = 4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Inference(Tabular):
+    """The law of a graphical model's variables, given the evidence."""
+
+    _answer: Answer
+
+    @property
+    def marginals(self) -> Mapping[Any, Floats]:
+        """For every variable, observed or not, the probability of each of its states."""
+        return self._by_variable(self._answer.solution.marginals)
+
+    @property
+    def mcse(self) -> Mapping[Any, Floats]:
+        """The Monte Carlo standard error of each of those probabilities: 0 if it is exact."""
+        return self._by_variable(self._answer.solution.mcse)
+
+    @property
+    def exact(self) -> bool:
+        """Whether nothing was estimated by sampling."""
+        return self._answer.exact
+
+    @property
+    def converged(self) -> bool:
+        """Whether every diagnostic passed. An exact result counts as converged."""
+        return not self._answer.solution.doubts
+
+    @property
+    def log_z(self) -> float | None:
+        """ln of the total weight of the assignments that fit the evidence; None if sampled.
+
+        For a Bayesian network, this is the log probability of the evidence.
+        """
+        return self._answer.solution.log_z
+
+    @property
+    def rhat(self) -> Floats:
+        """Each variable's R-hat, in the model's order: 1 if exact, NaN if it never moved."""
+        return read_only(self._answer.solution.rhat)
+
+    @property
+    def draws(self) -> Ints:
+        """Positions of states, shaped (chain, draw, variable)."""
+        return read_only(self._answer.solution.draws)
+
+    @property
+    def moves(self) -> tuple[MoveReport, ...]:
+        """Each kind of move, its share of the work, and how often it changed the state."""
+        return self._answer.solution.moves
+
+    def to_arviz(self) -> Any:
+        """The draws, as positions of states: an array for each variable, under its name.
+
+        Variables that merely count from 0 are one array, "x", with the dimension "coordinate".
+        """
+        if not self.draws.size:
+            raise InputError("No draws were kept. Call infer with draws=1000, say.")
+        names = self._answer.naming.variables
+        if isinstance(names, range):
+            return to_arviz({"x": self.draws}, {"x": ["coordinate"]})
+        posterior: dict[str, Ints] = {}
+        for j, name in enumerate(map(str, names)):
+            while name in posterior or name in ("chain", "draw"):  # ArviZ would drop it.
+                name += "_"
+            posterior[name] = self.draws[:, :, j]
+        return to_arviz(posterior, {})
+
+    def plot(self, ax: "Axes | None" = None, *, variables: Sequence[Any] | None = None) -> "Axes":
+        """Draw marginals as bars, with whiskers of two standard errors.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+        variables : sequence, optional
+            By default, the first few that are not observed.
+        """
+        from blockmix.plot._marginals import draw_marginals
+
+        return draw_marginals(ax, self._answer, variables)
+
+    def _by_variable(self, values: Floats) -> Mapping[Any, Floats]:
+        naming = self._answer.naming
+        return ByVariable(naming, partial(naming.part, read_only(values)))
+
+    def _rows(self) -> list[tuple[str, str]]:
+        naming, solution = self._answer.naming, self._answer.solution
+        rows, shown = self._answer.overview(), self._answer.unobserved(_SHOWN_VARIABLES)
+        for j in shown:
+            states, marginal = naming.states(j), naming.part(solution.marginals, j)
+            errors = naming.part(solution.mcse, j)
+            cells = [
+                f"{states[k]}: {marginal[k]:.4f}" + ("" if self.exact else f" +/- {errors[k]:.4f}")
+                for k in self._answer.likeliest(j, _SHOWN_STATES)
+            ]
+            more = ["..."] * (len(cells) < len(states))
+            rows.append((f"P({naming.variables[j]})", ", ".join(cells + more)))
+        if len(naming.variables) - len(self._answer.evidence) > len(shown):
+            rows.append(("...", f"{len(naming.variables) - len(shown):,} more in .marginals"))
+        return rows

@@ -1,0 +1,1 @@
+"""Choosing moves and temperatures from what the runs forget slowly."""

@@ -1,0 +1,1 @@
+"""What targets and moves must provide, and the loop that runs them."""

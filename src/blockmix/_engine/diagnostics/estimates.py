@@ -1,0 +1,80 @@
+"""From the batches of the kept chains to estimates of every slot, with their errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from blockmix._engine.core.tally import BLOCK, SITE
+from blockmix._engine.diagnostics.convergence import indicator_rhat, standard_errors
+from blockmix._runtime.arrays import Floats, Ints
+
+_ENTRIES_AT_ONCE = 2**19
+# A channel is trusted only for variables that it visited this often, or as often as the other.
+_FEWEST_VISITS = 200
+
+
+class Estimates(NamedTuple):
+    """By slot. `rhat` is NaN for a slot whose estimate is 0 or 1."""
+
+    means: Floats
+    errors: Floats
+    rhat: Floats
+
+
+def estimate(sums: Floats, visits: Floats, offsets: Ints, steps: int) -> Estimates:
+    """Pool batches laid out as in `Record`, an even number for each chain, of `steps` in all."""
+    chains, batches = sums.shape[:2]
+    result = Estimates(*np.empty((3, offsets[-1])))
+    cuts = np.searchsorted(
+        offsets, range(0, offsets[-1], -(-_ENTRIES_AT_ONCE // (chains * batches)))
+    )
+    cuts = np.unique(np.append(cuts, len(offsets) - 1))
+    for first, end in zip(cuts[:-1], cuts[1:], strict=True):  # noqa: RUF007
+        slots = slice(offsets[first], offsets[end])
+        means, terms = combined(
+            sums[..., slots], visits[..., first:end], offsets[first : end + 1] - offsets[first]
+        )
+        means = np.clip(means, 0, 1)
+        halves = means + terms.reshape(2 * chains, batches // 2, -1).mean(axis=1)
+        # However steady the conditional laws, a region of mass 1 / steps could have been missed.
+        least = np.sqrt(means * (1 - means)) / (chains * steps)
+        result.means[slots] = means
+        result.errors[slots] = np.maximum(standard_errors(terms), least)
+        result.rhat[slots] = np.where(least > 0, indicator_rhat(halves, steps // 2), np.nan)
+    return result
+
+
+def combined(sums: Floats, visits: Floats, offsets: Ints) -> tuple[Floats, Floats]:
+    """The mixture of the two channels that varies least, and each batch's term in its error."""
+    widths, count = np.diff(offsets), sums.shape[0] * sums.shape[1]
+    totals = visits.sum(axis=(0, 1), dtype=float)
+    site, site_terms = channel_means(sums[:, :, SITE], visits[:, :, SITE], widths)
+    if not totals[BLOCK].any():
+        return site, site_terms
+    block, block_terms = channel_means(sums[:, :, BLOCK], visits[:, :, BLOCK], widths)
+
+    def by_variable(values: Floats) -> Floats:
+        return np.add.reduceat(values, offsets[:-1])
+
+    gaps = block_terms - site_terms
+    spread = by_variable((gaps**2).sum(axis=(0, 1))) / count**2
+    pull = -by_variable((gaps * site_terms).sum(axis=(0, 1))) / count**2
+    # A channel that has not yet met a rare state looks steady, and is too sure. So where the two
+    # differ by more than chance allows, and one is much less sure, lean to that one.
+    doubts = by_variable(site * (1 - site)), by_variable(block * (1 - block))
+    excess = 10 * np.maximum(by_variable((block - site) ** 2) - 4 * spread, 0)
+    excess *= np.minimum(*doubts) < 0.9 * np.maximum(*doubts)
+    pull += excess * (doubts[BLOCK] > doubts[SITE])
+    spread = np.maximum(spread + excess, np.finfo(float).tiny)
+    share = np.clip(pull, 0, spread) / spread
+    enough = totals >= np.minimum(_FEWEST_VISITS, 0.99 * totals.max(axis=0))
+    share = np.repeat(np.where(enough.all(axis=0), share, enough[BLOCK]), widths)
+    return site + share * (block - site), site_terms + share * gaps
+
+
+def channel_means(sums: Floats, visits: Floats, widths: Ints) -> tuple[Floats, Floats]:
+    """One channel's ratio of totals, and the batches' terms in its linearised error."""
+    counts = np.repeat(visits, widths, axis=-1)
+    scale = np.maximum(counts.mean(axis=(0, 1), dtype=float), np.finfo(float).tiny)
+    means = sums.mean(axis=(0, 1), dtype=float) / scale
+    return means, (sums - means * counts) / scale

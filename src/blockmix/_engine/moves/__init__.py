@@ -1,0 +1,1 @@
+"""The moves that suit every target."""

@@ -1,0 +1,94 @@
+"""Flip orbits: a block is a state and that state with a whole set of variables flipped.
+
+To flip a variable is to exchange two of its values, so doing it twice restores the state.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from blockmix._engine.core.protocols import Positions, Target, Turn, change, commit, share_of
+from blockmix._engine.core.randomness import chance
+from blockmix._engine.core.tally import BLOCK, credit
+from blockmix._runtime.arrays import Ints
+
+
+class FlipSet(NamedTuple):
+    """Increasing `variables`, each with the two values that it exchanges, the lower first."""
+
+    variables: Ints
+    lows: Ints
+    highs: Ints
+
+    def image(self, xs: Positions) -> Positions:
+        """The values that its variables take when the rows of `xs` are flipped."""
+        values = xs[:, self.variables]
+        exchanged = (values == self.lows) | (values == self.highs)
+        return np.where(exchanged, self.lows + self.highs - values, values)
+
+    def key(self) -> bytes:
+        return b"".join(part.tobytes() for part in self)
+
+
+def flip_set(variables: Any, firsts: Any = 0, seconds: Any = 1) -> FlipSet:
+    """Exchange `firsts` and `seconds` on `variables`, given in any order."""
+    order = np.argsort(variables)
+    parts = np.broadcast_arrays(variables, np.minimum(firsts, seconds), np.maximum(firsts, seconds))
+    return FlipSet(*(part[order].astype(np.int64) for part in parts))
+
+
+class Flips(NamedTuple):
+    """An exact draw within each orbit in turn, at one evaluation. Set i begins at ``starts[i]``."""
+
+    starts: Ints
+    variables: Ints
+    lows: Ints
+    highs: Ints
+
+    @property
+    def kind(self) -> str:
+        return "flip orbits"
+
+    def sets(self) -> list[FlipSet]:
+        spans = map(slice, self.starts[:-1], self.starts[1:])
+        return [FlipSet(self.variables[at], self.lows[at], self.highs[at]) for at in spans]
+
+    def operations(self, target: Target, rungs: int) -> float:
+        return rungs * sum(target.cost(one.variables) for one in self.sets())
+
+    def room(self, target: Target) -> int:
+        return 0
+
+    def apply(self, target: Any, state: Any, turn: Turn) -> tuple[int, int]:
+        changed = 0
+        for which in range(len(self.starts) - 1):
+            first, end, count = self.starts[which], self.starts[which + 1], 0
+            for at in range(first, end):
+                j, low, high = self.variables[at], self.lows[at], self.highs[at]
+                here = np.int64(state.x[j])
+                if here == low or here == high:  # noqa: SIM109
+                    turn.variables[count], turn.values[count] = j, low + high - here
+                    count += 1
+                elif turn.rung == 0:
+                    credit(turn.tally, BLOCK, j, here, 1.0)
+            if count == 0:
+                continue
+            variables, values = turn.variables[:count], turn.values[:count]
+            gain = change(target, state, variables, values)
+            leaving = share_of(gain, turn.beta)
+            for at in range(count if turn.rung == 0 else 0):
+                j = variables[at]
+                credit(turn.tally, BLOCK, j, np.int64(state.x[j]), 1 - leaving)
+                credit(turn.tally, BLOCK, j, values[at], leaving)
+            if chance(turn.source, leaving, 1.0):
+                commit(target, state, variables, values, gain)
+                changed += 1
+        return len(self.starts) - 1, changed
+
+
+def flips_of(sets: Sequence[FlipSet] = ()) -> Flips:
+    """The move that visits these sets in turn."""
+    starts = np.cumsum([0, *(len(one.variables) for one in sets)])
+    nothing = np.zeros(0, np.int64)
+    return Flips(starts, *(np.concatenate([nothing, *(one[i] for one in sets)]) for i in range(3)))

@@ -1,0 +1,1 @@
+"""Chains whose states can be listed: the setting of Choi and Wang's paper."""

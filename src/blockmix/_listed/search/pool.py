@@ -1,0 +1,84 @@
+"""Candidates rescored by the true objective: Algorithms 2 to 4, and the random baseline."""
+
+import numpy as np
+
+from blockmix._listed.chain.chain import Chain
+from blockmix._listed.partition.band import heaviest_states
+from blockmix._listed.partition.scoring import cost_of
+from blockmix._listed.search.kmeans import banded_kmeans, kmeans
+from blockmix._listed.search.problem import AnyProblem, Scored, distinct
+from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.checks import require_memory
+from blockmix._runtime.parallel import Workers, seeds
+
+RANDOM_CANDIDATES = 16
+_TIE = 1e-13
+_STATES_PER_TASK = 50_000  # Below this, handing out a task costs more than doing it.
+
+
+def rounding_pool(
+    chain: Chain,
+    problem: AnyProblem,
+    vectors: Floats,
+    starts: int,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> list[Scored]:
+    """Every distinct partition that k-means ends in, for the embedding vectors / sqrt(pi)."""
+    require_memory(6 * starts * len(chain), f"{starts:,} starts", "Use fewer starts.")
+    order = heaviest_states(chain)
+    points = np.ascontiguousarray((vectors / np.sqrt(chain.pi)[:, None])[order].T)
+    tasks = _batches(chain, seeds(rng, starts))
+    rounded = workers.map(_round, tasks, chain, problem, points, title="Rounding the embedding")
+    found = [labels for batch in rounded for labels in batch]
+    return rescore(chain, problem, found or [problem.fallback()], workers)
+
+
+def random_pool(
+    chain: Chain, problem: AnyProblem, rng: np.random.Generator, workers: Workers
+) -> list[Scored]:
+    """The paper's mass-matched baseline."""
+    tasks = _batches(chain, seeds(rng, RANDOM_CANDIDATES))
+    drawn = workers.map(_draw, tasks, chain, problem, title="Drawing random partitions")
+    return rescore(chain, problem, [labels for batch in drawn for labels in batch], workers)
+
+
+def rescore(chain: Chain, problem: AnyProblem, found: list[Ints], workers: Workers) -> list[Scored]:
+    """The distinct partitions among `found`, each with its cost."""
+    if not found:
+        return []
+    pool = distinct(chain.pi, found)
+    costs = workers.map(_costs, _batches(chain, pool), chain, problem, title="Rescoring")
+    flat = np.concatenate(costs)
+    # Mirror images tie. Left to round-off, each objective would pick a different one of them.
+    tied = flat <= flat.min() + _TIE * abs(flat.min())
+    flat[tied] = flat[tied.argmax()]
+    return [Scored(float(cost), labels) for cost, labels in zip(flat, pool, strict=True)]
+
+
+def _batches(chain: Chain, items: list[int] | list[Ints]) -> list[list[int] | list[Ints]]:
+    size = max(1, _STATES_PER_TASK // len(chain))
+    return [items[first : first + size] for first in range(0, len(items), size)]
+
+
+def _round(chain: Chain, problem: AnyProblem, points: Floats, batch: list[int]) -> list[Ints]:
+    order = heaviest_states(chain)
+    weights, found = chain.pi[order], []
+    for seed in batch:
+        if problem.band:
+            packed = banded_kmeans(points, weights, problem.k, seed, problem.search_limits)
+        else:
+            packed = kmeans(points, weights, problem.k, seed)
+        if packed is not None:
+            labels = np.empty_like(packed)
+            labels[order] = packed
+            found.append(labels)
+    return [labels for labels in found if problem.allows(chain, labels)]
+
+
+def _draw(chain: Chain, problem: AnyProblem, batch: list[int]) -> list[Ints]:
+    return [problem.at_random(chain, seed) for seed in batch]
+
+
+def _costs(chain: Chain, problem: AnyProblem, batch: list[Ints]) -> list[float]:
+    return [cost_of(chain, problem.objective, labels) for labels in batch]

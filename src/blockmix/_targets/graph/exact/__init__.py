@@ -1,0 +1,1 @@
+"""Bucket elimination, and the orders that it follows."""

@@ -1,0 +1,139 @@
+"""Which variables to hold, so that elimination of the rest needs only small tables.
+
+Holding a variable has a price. By the paper's rule it is how long the chain remembers that
+variable, since a block's label is all that an exact draw cannot erase. This is Bidyuk and
+Dechter's (2007) cutset, with those prices.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from blockmix._runtime.arrays import Floats
+from blockmix._runtime.jit import compiled
+from blockmix._targets.graph.exact.greedy import (
+    LEAST_FILL,
+    ROUND_OFF,
+    SMALLEST,
+    Heuristic,
+    Order,
+    greedy_order,
+)
+from blockmix._targets.graph.model.adjacency import Adjacency
+from blockmix._targets.graph.model.factors import Flags, Indices
+
+# Cliques may be this many bits too large in the orders from which variables are picked.
+_SLACK = 14
+# After each order, held variables take away this share of what its cliques are over by.
+_SHARE = 0.6
+_LARGE = 20_000
+
+
+class Holding(NamedTuple):
+    """The `order` of the free variables, and the `operations` that it took to find."""
+
+    order: Indices
+    operations: float
+
+
+def hold(graph: Adjacency, prices: Floats, cap: float, rng: np.random.Generator) -> Holding:
+    """Hold cheap variables until no table has more than `cap` bits."""
+    d = len(prices)
+    free, operations = graph.bits <= cap + ROUND_OFF, 0.0
+    if d > _LARGE:
+        found = greedy_order(graph, free, Heuristic(SMALLEST, rng.random(d), cap, prices))
+        return Holding(found.variables, found.operations)
+    while True:
+        heuristic = Heuristic(LEAST_FILL, 0.1 * rng.random(d), cap + _SLACK, prices)
+        found = greedy_order(graph, free, heuristic)
+        operations += found.operations
+        free[:] = False
+        free[found.variables] = True
+        last = np.maximum(found.bits - cap, 0).sum() < 4
+        _pick(found, graph.bits, prices, cap, 1.0 if last else _SHARE, free)
+        if last:
+            break
+    order = found.variables[free[found.variables]]
+    return _release(graph, prices, cap, order, operations, rng)
+
+
+def _release(
+    graph: Adjacency,
+    prices: Floats,
+    cap: float,
+    order: Indices,
+    operations: float,
+    rng: np.random.Generator,
+) -> Holding:
+    """Set free the held variables that later choices made needless, the dearest first."""
+    held = np.setdiff1d(np.arange(len(prices)), order)
+    held = held[np.argsort(-prices[held], kind="stable")]
+    longer = np.append(order, np.zeros(len(held), np.int64))
+    count = _append_where_room(graph, cap, longer, len(order), held)
+    return Holding(longer[:count], operations + 40.0 * len(held) * len(order))
+
+
+@compiled
+def _append_where_room(
+    graph: Adjacency, cap: float, order: Indices, count: int, held: Indices
+) -> int:
+    """Add to the end of `order` each of `held` that keeps every clique within `cap`.
+
+    A variable that goes last joins just those cliques that lie above its neighbours' in the tree of
+    buckets, so the tree can be built up one variable at a time (Liu, 1990).
+    """
+    d = len(graph.bits)
+    parents, sizes, seen = np.zeros(d, np.int64), np.zeros(d), np.zeros(d, np.int64)
+    path, given, count = np.empty(d, np.int64), count, 0
+    for turn in range(given + len(held)):
+        j, length = order[turn] if turn < given else held[turn - given], 0
+        fits = graph.bits[j] <= cap + ROUND_OFF
+        for at in range(graph.starts[j], graph.starts[j + 1]):
+            k = np.int64(graph.neighbours[at])
+            while sizes[k] > 0 and seen[k] != turn + 1:
+                seen[k], path[length] = turn + 1, k
+                fits &= sizes[k] + graph.bits[j] <= cap + ROUND_OFF
+                k, length = parents[k], length + 1
+        if fits:
+            for k in path[:length]:
+                sizes[k] += graph.bits[j]
+                if parents[k] == k:
+                    parents[k] = j
+            parents[j], sizes[j], order[count] = j, graph.bits[j], j
+            count += 1
+    return count
+
+
+@compiled
+def _pick(
+    found: Order, bits: Floats, prices: Floats, cap: float, share: float, free: Flags
+) -> None:
+    """Hold, one by one, whatever takes most off the oversized cliques for its price."""
+    excess, worth, goal = np.zeros(len(found.bits)), np.zeros(len(free)), -1.0
+    for i in range(len(excess)):
+        excess[i] = found.bits[i] - cap
+    while True:
+        total = 0.0
+        for j in range(len(free)):
+            worth[j] = 0.0
+        for i in range(len(excess)):
+            if excess[i] > ROUND_OFF:
+                total += excess[i]
+                for at in range(found.starts[i] - 1, found.starts[i + 1]):
+                    j = found.neighbours[at] if at >= found.starts[i] else found.variables[i]
+                    worth[j] += min(bits[j], excess[i]) * excess[i] ** 0.5
+        if goal < 0:
+            goal = total * (1 - share)
+        if total <= goal:
+            return
+        best, most = 0, 0.0
+        for j in range(len(free)):
+            if free[j] and worth[j] > most * prices[j]:
+                best, most = j, worth[j] / prices[j]
+        free[best] = False
+        for i in range(len(excess)):
+            if found.variables[i] == best:
+                excess[i] = 0.0
+            for at in range(found.starts[i], found.starts[i + 1] if excess[i] > 0 else 0):
+                if found.neighbours[at] == best:
+                    excess[i] -= bits[best]

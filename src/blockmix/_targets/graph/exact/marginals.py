@@ -1,0 +1,107 @@
+"""Exact inference: the whole space is one block."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from blockmix._engine.core.protocols import Positions
+from blockmix._engine.core.randomness import Source
+from blockmix._runtime import progress
+from blockmix._runtime.arrays import Floats
+from blockmix._runtime.jit import hot
+from blockmix._targets.graph.exact.buckets import COLUMNS, STATES, VARIABLE, Buckets, lay_out
+from blockmix._targets.graph.exact.elimination import (
+    Tables,
+    add_inputs,
+    ascend,
+    descend,
+    draw,
+    multiply_inputs,
+    scale_tables,
+)
+from blockmix._targets.graph.model.factors import Factors, Indices
+from blockmix._targets.graph.model.naming import starts_of
+from blockmix._targets.graph.solution import ImpossibleError
+
+# Tables are kept for the way down if they have no more entries than this, and else made again.
+_KEPT_ENTRIES = 2**18
+_STRETCH_ENTRIES = 2**24  # Between two chances for Ctrl-C.
+
+
+class Exact(NamedTuple):
+    marginals: Floats
+    log_z: float
+    draws: Positions  # (draw, variable)
+
+
+def solve_exactly(
+    factors: Factors, order: Indices, entries: float, draws: int, rng: np.random.Generator
+) -> Exact:
+    """Eliminate every variable in `order`, whose tables have so many `entries` in all."""
+    kept = entries <= _KEPT_ENTRIES
+    layout = lay_out(factors, order, keep_tables=kept)
+    scaled, shifts, least = scale_tables(factors)
+    tables = Tables(np.exp(scaled), least, scaled, 1.0)
+    scratch, xs = np.empty(layout.room), np.zeros((draws + 1, len(order)), np.int16)
+    work = np.cumsum(layout.entries + 30 + 20 * draws)
+    ends = np.unique(np.append(np.flatnonzero(np.diff(work // _STRETCH_ENTRIES)), len(order)))
+    stretches = list(zip([0, *ends[:-1].tolist()], ends.tolist(), strict=True))
+    starts = starts_of(factors.cardinalities)
+    marginals, source = np.empty(starts[-1]), Source(rng.integers(2**64, size=1, dtype=np.uint64))
+    with progress.stage("Eliminating", 3.0 * len(stretches)) as advance:
+        for logs in (False, True):
+            log_z = float(shifts.sum())
+            for first, end in stretches:
+                log_z += _go_up(layout, tables, xs[0], scratch, first, end, logs)
+                if not math.isfinite(log_z):
+                    break
+                advance(0 if logs else 1)
+            if log_z == -math.inf:
+                raise ImpossibleError(_without_mass(layout, tables, xs[0], scratch, logs))
+            if not math.isnan(log_z):
+                break
+        for first, end in reversed(stretches):
+            _go_down(layout, tables, scratch, first, end, kept, logs, xs, source, starts, marginals)
+            advance(2)
+    marginals /= np.repeat(np.add.reduceat(marginals, starts[:-1]), factors.cardinalities)
+    return Exact(marginals, log_z, xs[1:])
+
+
+def _without_mass(
+    layout: Buckets, tables: Tables, x: Positions, scratch: Floats, logs: bool
+) -> list[int]:
+    """The variables that were eliminated into the first bucket with no mass, the nearest first."""
+    for b in range(len(layout.buckets)):
+        if _go_up(layout, tables, x, scratch, b, b + 1, logs) == -math.inf:
+            break
+    return layout.below(b)
+
+
+_go_up = hot(ascend)
+
+
+@hot
+def _go_down(
+    layout: Buckets,
+    tables: Tables,
+    scratch: Floats,
+    first: int,
+    end: int,
+    kept: bool,
+    logs: bool,
+    xs: Positions,
+    source: Any,
+    starts: Indices,
+    marginals: Floats,
+) -> None:
+    for b in range(end - 1, first - 1, -1):
+        bucket = layout.buckets[b]
+        if not kept and logs:
+            add_inputs(layout, tables, xs[0], scratch, b, len(scratch) - bucket[COLUMNS])
+        elif not kept:
+            multiply_inputs(layout, tables, xs[0], scratch, b)
+        for row in range(1, len(xs)):
+            draw(layout, xs[row], scratch, b, source)
+        start = starts[bucket[VARIABLE]]
+        descend(layout, scratch, b, marginals[start : start + bucket[STATES]])

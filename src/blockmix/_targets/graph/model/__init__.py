@@ -1,0 +1,1 @@
+"""A factor graph, its checks, and the smaller one that evidence leaves."""

@@ -1,0 +1,1 @@
+"""The starts and moves that a factor graph proposes to the engine."""

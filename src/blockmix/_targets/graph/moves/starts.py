@@ -1,0 +1,80 @@
+"""Scattered states with mass. Zeros are replaced by a small weight, which falls as the runs go."""
+
+import math
+
+import numpy as np
+
+from blockmix._engine.core.runner import Runner
+from blockmix._engine.diagnostics.verdict import Doubt
+from blockmix._runtime.arrays import Floats
+from blockmix._runtime.errors import InputError
+from blockmix._targets.graph.exact.elimination import scale_tables
+from blockmix._targets.graph.moves.kernels import Kernels
+from blockmix._targets.graph.target import Values
+
+_FIRST_PENALTY = 2.0
+_STEEPENING = 1.6
+_FEWEST_STARTS = 4
+
+
+def scattered(
+    runner: Runner, kernels: Kernels, count: int, cap: float, operations: float
+) -> tuple[Values, tuple[Doubt, ...]]:
+    """So many states, found independently by blocks of `cap` bits.
+
+    Past the `operations`, those found so far are repeated, with a doubt if they are few.
+    """
+    target, rng = kernels.target, runner.rng
+    d = len(target.cardinalities)
+    xs = (rng.random((count, d)) * target.cardinalities).astype(np.int16)
+    if np.isfinite(target.factors.log_tables).all():
+        return xs, ()
+    scaled, _, least = scale_tables(target.factors)
+    steepest = 30 - 2 * math.log(max(least.min(), 1e-300))
+    found, trouble = xs[:0], np.zeros(d)
+    began, steps = runner.spent, 1
+    while True:
+        kernel = kernels.with_submodels(cap, trouble) if cap else kernels.heat_bath
+        penalty = _FIRST_PENALTY
+        while len(xs) and penalty < steepest * _STEEPENING:
+            factors = target.factors._replace(log_tables=np.maximum(scaled, -penalty))
+            soft = Runner(target._replace(factors=factors), rng)
+            walkers, _ = soft.run(kernel.tempered(soft.target, kernel.betas), soft.place(xs), steps)
+            xs, runner.spent = walkers.positions[:, 0], runner.spent + soft.spent
+            possible = runner.log_weights(xs) > -math.inf
+            found, xs = np.concatenate([found, xs[possible]]), xs[~possible]
+            penalty *= _STEEPENING
+            if runner.late():
+                break
+        if not len(xs) or (len(found) and (runner.late() or runner.spent - began > operations)):
+            return found[np.arange(count) % len(found)], _too_few(len(found))
+        if runner.late():
+            raise InputError(
+                "No start found: the search met no state with mass in the time allowed. That does "
+                "not prove the evidence impossible. Raise seconds or largest_table."
+            )
+        # Where the runs stick, the next blocks should be free to change everything.
+        trouble, steps = trouble + _violations(kernels, xs), min(2 * steps, 16)
+
+
+def _too_few(count: int) -> tuple[Doubt, ...]:
+    template = (
+        f"Only {count} independent starts with mass were found, so chains that agree may still "
+        "miss part of the support. Raise seconds or largest_table."
+    )
+    return (Doubt(template),) if count < _FEWEST_STARTS else ()
+
+
+def _violations(kernels: Kernels, xs: Values) -> Floats:
+    """For each variable, the share of the states in which one of its factors is zero."""
+    factors = kernels.target.factors
+    sizes, ends = np.diff(factors.scope_starts), factors.scope_starts[1:]
+    shares = np.zeros(len(factors.cardinalities))
+    for x in xs:
+        entries = np.zeros(len(sizes), np.int64)
+        for back in range(sizes.max(), 0, -1):
+            j = factors.scopes[ends[sizes >= back] - back]
+            entries[sizes >= back] = entries[sizes >= back] * factors.cardinalities[j] + x[j]
+        zero = factors.log_tables[factors.table_starts + entries] == -math.inf
+        shares[factors.scopes[np.repeat(zero, sizes)]] += 1 / len(xs)
+    return shares

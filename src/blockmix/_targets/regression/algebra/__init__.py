@@ -1,0 +1,1 @@
+"""Least squares that is updated as terms join and leave a model."""

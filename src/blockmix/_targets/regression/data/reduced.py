@@ -1,0 +1,176 @@
+"""A regression laid out for computing: standardised, with the terms that are always in removed.
+
+Every column, and y, is centred and scaled to unit length, and then replaced by its residual on the
+columns that are always in. Any model leaves the same residual as before, so the samplers and the
+enumeration see only the optional terms, which they number from 0.
+"""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack, solve_triangular
+
+from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.blas import one_blas_thread
+from blockmix._runtime.checks import require_memory
+from blockmix._runtime.errors import InputError
+from blockmix._runtime.jit import fused
+from blockmix._targets.regression.algebra.lanes import dot, padded, short_loops
+from blockmix._targets.regression.data.standardized import SINGULAR, standardize_rows
+from blockmix._targets.regression.interface import Regression
+from blockmix._targets.regression.posterior.evidence import GPrior, g_prior
+from blockmix._targets.regression.posterior.prior import model_prior
+
+# All products of columns are stored if the columns are this few, or this few for each row.
+STORED_COLUMNS, _STORED_COLUMNS_PER_ROW = 5000, 4
+_MOST_TO_INVERT = 1000
+_CHUNK_ENTRIES = 2**19
+
+
+# Numba need not check an unsigned index for a minus sign, and in sums it widens to int64.
+Indices: TypeAlias = NDArray[np.uint32]
+
+
+class Reduced(NamedTuple):
+    """The optional terms. A model with j of them has the log prior probability
+    ``by_size[j] + by_term[its terms].sum()``, up to a constant."""
+
+    columns: Floats  # One in each row, padded with zeros.
+    gram: Floats  # Their products with each other, padded; no rows if worked out on demand.
+    squares: Floats  # Their products with themselves,
+    with_y: Floats  # and with y.
+    starts: Indices  # Term t owns the columns starts[t]:starts[t + 1].
+    by_size: Floats
+    by_term: Floats
+    unexplained: float  # y'y
+    forced: int  # How many columns are always in.
+    largest: int  # The most optional columns that a model can have.
+    regular: bool  # Known to have no singular model.
+    prior: GPrior
+
+
+_TABLE, _FLOATS, _INTS = np.zeros((1, 1)), np.zeros(1), np.zeros(1, np.uint32)
+# Its fields have the types that compiled code expects.
+EXAMPLE = Reduced(
+    _TABLE, _TABLE, _FLOATS, _FLOATS, _INTS, _FLOATS, _FLOATS, 1.0, 0, 0, True, g_prior(1, 3)
+)
+
+
+class Restoration(NamedTuple):
+    """What leads back from a `Reduced` to the user's columns and units."""
+
+    response: Floats  # The residual of y.
+    optional: np.ndarray  # Which of the user's columns are optional.
+    units: Floats  # The length of y over that of each of the user's columns, once centred.
+    slopes: Floats  # Of each optional column, and last of y, on those that are always in.
+
+    def coefficients(self, shrunk: Floats, shrinkage: float) -> Floats:
+        """All posterior means, from the optional columns' and from the mean shrinkage."""
+        means = np.empty(len(self.optional))
+        means[self.optional] = shrunk
+        means[~self.optional] = shrinkage * self.slopes[-1] - shrunk @ self.slopes[:-1]
+        return means * self.units
+
+
+def reduce(regression: Regression) -> tuple[Reduced, Restoration]:
+    """It makes one copy of X, and needs little other memory."""
+    sizes = np.diff(regression.starts)
+    optional = np.repeat(~regression.always, sizes)
+    rows, count, forced = len(regression.y), int(optional.sum()), int((~optional).sum())
+    stored = count <= max(STORED_COLUMNS, _STORED_COLUMNS_PER_ROW * rows)
+    require_memory(
+        8.0 * count * (rows + stored * count),
+        f"A working copy of {count:,} columns",
+        "Screen out some predictors first.",
+    )
+    with one_blas_thread():
+        columns, restoration = _residuals(regression, optional)
+        gram = columns @ columns.T if stored else np.zeros((0, 0))
+        regular = stored and count + forced < rows and _is_regular(gram[:count, :count])
+        with_y = columns[:, :rows] @ restoration.response
+    by_size, by_term = model_prior(regression)
+    data = Reduced(
+        columns=columns,
+        gram=gram,
+        squares=np.einsum("ij,ij->i", columns, columns),
+        with_y=with_y,
+        starts=np.concatenate([[0], np.cumsum(sizes[~regression.always])]).astype(np.uint32),
+        by_size=by_size,
+        by_term=by_term,
+        unexplained=float(restoration.response @ restoration.response),
+        forced=forced,
+        largest=min(count, rows - 1 - forced),
+        regular=regular,
+        prior=g_prior(regression.g, rows),
+    )
+    return data, restoration
+
+
+def _residuals(regression: Regression, optional: np.ndarray) -> tuple[Floats, Restoration]:
+    """The optional columns, followed by zero ones up to whole lanes."""
+    X, rows, chosen = regression.X, len(regression.y), np.flatnonzero(optional)
+    forced = np.array(X[:, ~optional].T, float, order="C")
+    lengths = np.empty(len(optional))
+    lengths[~optional] = standardize_rows(forced)
+    basis, triangle = np.linalg.qr(forced.T)
+    if len(forced) >= rows or not _is_regular(forced @ forced.T, margin=1):
+        raise InputError(
+            "The predictors in always are linearly dependent, or too many for the rows, so no "
+            "model has any mass. Leave some of them out."
+        )
+    slopes = np.zeros((len(chosen) + 1, len(forced)))
+
+    def residualize(block: Floats, where: slice) -> Floats:
+        centred_lengths = standardize_rows(block)
+        if len(forced):
+            loadings = block @ basis
+            block -= loadings @ basis.T
+            slopes[where] = solve_triangular(triangle, loadings.T).T
+        return centred_lengths
+
+    columns, chunk = np.zeros((padded(len(chosen)), padded(rows))), 1 + _CHUNK_ENTRIES // rows
+    for start in range(0, len(chosen), chunk):
+        where = slice(start, min(start + chunk, len(chosen)))
+        columns[where, :rows] = X[:, chosen[where]].T
+        lengths[chosen[where]] = residualize(columns[where, :rows], where)
+    response = np.array(regression.y, float, ndmin=2)
+    units = residualize(response, slice(-1, None)) / lengths
+    return columns, Restoration(response[0], optional, units, slopes)
+
+
+def _is_regular(gram: Floats, margin: float = 2) -> bool:
+    """Whether the model of all these columns, and so each smaller one, is not singular."""
+    if not len(gram) or (margin > 1 and len(gram) > _MOST_TO_INVERT):
+        return not len(gram)
+    triangle, failed = lapack.dpotrf(gram)
+    return not failed and bool(lapack.dpotri(triangle)[0].diagonal().max() * SINGULAR * margin < 1)
+
+
+@fused
+def product(data: Reduced, i: int, j: int) -> float:
+    """The product of two columns."""
+    short_loops()
+    if len(data.gram):
+        return float(data.gram[i, j])
+    return dot(data.columns, i, data.columns, j, data.columns.shape[1])
+
+
+def products(data: Reduced, first: Ints, second: Ints | slice) -> Floats:
+    """The products of each of the `first` columns with each of the `second`."""
+    table: Floats = (
+        data.gram[first][:, second]
+        if len(data.gram)
+        else data.columns[first] @ data.columns[second].T
+    )
+    return table
+
+
+def widths(data: Reduced) -> Ints:
+    """How many columns each term has."""
+    return np.diff(data.starts).astype(np.int64)
+
+
+def owners(data: Reduced) -> Ints:
+    """The term of each column."""
+    return np.repeat(np.arange(len(data.by_term)), widths(data))

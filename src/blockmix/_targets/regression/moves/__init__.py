@@ -1,0 +1,1 @@
+"""The starts and moves that a regression proposes to the engine."""

@@ -1,0 +1,146 @@
+"""Independence proposals: redraw all the uncertain terms at once, as the pilot saw them.
+
+Each term in turn is drawn from a logistic regression on those before it (Schafer and Chopin, 2013).
+One evaluation can then carry the chain between modes that lie many flips apart. The regressions
+come in closed form from the pilot's covariances, by linear discriminant analysis.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from blockmix._engine.core.dispatch import either_way
+from blockmix._engine.core.protocols import Turn, change, commit
+from blockmix._engine.core.randomness import chance
+from blockmix._engine.core.tally import BLOCK
+from blockmix._runtime.arrays import Floats, Ints
+from blockmix._targets.regression.algebra.model import LOG_WEIGHT
+from blockmix._targets.regression.target import ModelSpace, State, weigh_afresh
+
+# No odds are taken to be longer than these. Then no chance underflows, up to a hundred terms.
+_LONGEST_ODDS = 1000.0
+_STRONGEST_EFFECT = 20.0
+_VARIANCE_FLOOR = 0.02
+
+
+class Independence(NamedTuple):
+    """Make so many `updates` for the terms of `window`, and only then bring the state up to date.
+
+    Each proposal is tallied by its chance of acceptance, and the current pattern by the rest.
+    """
+
+    window: Ints
+    outside: np.ndarray  # Whether each of the target's terms is not in the window.
+    tallied: np.ndarray  # Whether each of the window's terms is to be tallied.
+    odds: Floats  # Of each term, if none of those before it is in.
+    effects: Floats  # Entry (a, b): the factor by which term a, if it is in, changes the odds of b.
+    updates: int
+
+    @property
+    def kind(self) -> str:
+        return "independence proposals"
+
+    def operations(self, target: ModelSpace, rungs: int) -> float:
+        return rungs * self.updates * (25 * len(self.window) + target.cost_afresh())
+
+    def room(self, target: ModelSpace) -> int:
+        return 4 * len(self.window)
+
+    def apply(self, target: Any, state: State, turn: Turn) -> tuple[int, int]:
+        if self.updates == 0:
+            return 0, 0
+        width, fixed, changed, scratch = len(self.window), 0, 0, turn.scratch
+        current, proposed = scratch[width : 2 * width], scratch[2 * width : 3 * width]
+        sums = scratch[3 * width :]
+        for a in range(width):
+            current[a], sums[a] = state.x[self.window[a]], 0.0
+        for j in state.members[: state.size[0]]:
+            if self.outside[target.owners[j]] and target.starts[target.owners[j]] == j:
+                turn.values[fixed] = target.owners[j]
+                fixed += 1
+        here = _walk(self, state, turn, current, False, fixed)[0]
+        log_weight = start = state.numbers[LOG_WEIGHT]
+        for _ in range(self.updates):
+            there, size = _walk(self, state, turn, proposed, True, fixed)
+            new = weigh_afresh(state, size)
+            if math.isnan(new):
+                terms = turn.variables[: _differences(self.window, proposed, state, turn)]
+                new = start + change(target, state, terms, terms)
+            share = 0.0
+            if new > -math.inf:
+                share = min(
+                    here / there * math.exp(min(turn.beta * (new - log_weight), 600.0)), 1.0
+                )
+            for a in range(width):
+                sums[a] += current[a] + share * (proposed[a] - current[a])
+            if chance(turn.source, share, 1.0):
+                current, proposed, here, log_weight = proposed, current, there, new
+                changed += 1
+        for a in range(width if turn.rung == 0 else 0):
+            if self.tallied[a]:
+                turn.tally.sums[BLOCK, self.window[a]] += sums[a] / self.updates
+                turn.tally.visits[BLOCK, self.window[a]] += 1
+        terms = turn.variables[: _differences(self.window, current, state, turn)]
+        commit(target, state, terms, terms, log_weight - start)
+        return self.updates, changed
+
+
+@either_way
+def _walk(
+    move: Independence, state: State, turn: Turn, pattern: Floats, drawing: bool, fixed: int
+) -> tuple[float, int]:
+    """The chance of `pattern`, after drawing it if asked; and the size of its model.
+
+    That model's terms go to `State.terms`, after the `fixed` ones in `Turn.values`.
+    """
+    width, odds, above, below, size = len(move.window), turn.scratch, 1.0, 1.0, fixed
+    for a in range(fixed):
+        state.terms[a] = turn.values[a]
+    for a in range(width):
+        odds[a] = move.odds[a]
+    for a in range(width):
+        own = min(max(odds[a], 1 / _LONGEST_ODDS), _LONGEST_ODDS)
+        included = chance(turn.source, own, 1 + own) if drawing else pattern[a] > 0
+        pattern[a], below = included, below * (1 + own)
+        if included:
+            state.terms[size], size, above = move.window[a], size + 1, above * own
+            for b in range(width):
+                odds[b] *= move.effects[a, b]
+    return above / below, size
+
+
+@either_way
+def _differences(window: Ints, pattern: Floats, state: State, turn: Turn) -> int:
+    """List in `turn` the terms that `pattern` would flip, and return how many."""
+    count = 0
+    for a in range(len(window)):
+        if pattern[a] != state.x[window[a]]:
+            turn.variables[count] = window[a]
+            count += 1
+    return count
+
+
+def no_proposals() -> Independence:
+    """The move, with nothing to do."""
+    nothing = np.zeros(0, bool)
+    return Independence(np.zeros(0, np.int64), nothing, nothing, np.zeros(0), np.zeros((0, 0)), 0)
+
+
+def proposals_from(
+    d: int, window: Ints, means: Floats, covariances: Floats, count: int
+) -> Independence:
+    """Fit the proposal to the moments of a window, among d terms."""
+    means, identity = means.clip(0.005, 0.995), np.eye(len(window))
+    lower = np.linalg.cholesky(covariances + _VARIANCE_FLOOR * identity)
+    spreads, inverse = lower.diagonal()[:, None], solve_triangular(lower, identity, lower=True)
+    # Row b: the slopes of term b on those before it, over the variance that they leave.
+    slopes = np.tril(-inverse / spreads, -1).clip(-_STRONGEST_EFFECT, _STRONGEST_EFFECT)
+    # The prior odds hold halfway between the score's means with the term in and with it out.
+    shift = (slopes * covariances).sum(axis=1) * (0.5 - means) / (means * (1 - means))
+    logits = np.log(means / (1 - means)) - slopes @ means - shift
+    odds, effects = np.exp(logits.clip(-300, 300)), np.exp(np.ascontiguousarray(slopes.T))
+    outside, tallied = np.ones(d, bool), np.ones(len(window), bool)
+    outside[window] = False
+    return Independence(np.array(window, np.int64), outside, tallied, odds, effects, count)

@@ -1,0 +1,29 @@
+"""Columns that repeat one another, found without comparing all pairs."""
+
+import numpy as np
+
+from blockmix._runtime.arrays import Ints
+from blockmix._targets.regression.data.standardized import SINGULAR
+from blockmix._targets.regression.interface import Regression
+from blockmix._targets.regression.posterior.fits import scaled_chunks
+
+
+def duplicates(regression: Regression) -> tuple[Ints, Ints]:
+    """Terms that repeat an earlier one, and those earlier ones.
+
+    Standardised copies have the same projections on any directions, up to sign.
+    """
+    X, terms = regression.X, np.flatnonzero(np.diff(regression.starts) == 1)
+    columns = regression.starts[terms]
+    directions = np.random.default_rng(0).normal(size=(len(X), 3))
+    keys = np.empty((len(terms), 3))
+    for part, chunk in scaled_chunks(X, columns):
+        keys[part] = np.abs(chunk.vectors @ directions)
+    _, firsts, which = np.unique(keys.round(3), axis=0, return_index=True, return_inverse=True)
+    originals = firsts[which.ravel()]
+    copies = np.flatnonzero(originals < np.arange(len(terms)))
+    same = np.zeros(len(copies), bool)
+    pairs = (scaled_chunks(X, columns[side]) for side in (copies, originals[copies]))
+    for (part, copy), (_, original) in zip(*pairs, strict=True):
+        same[part] = np.einsum("ij,ij->i", copy.vectors, original.vectors) ** 2 >= 1 - SINGULAR
+    return terms[copies[same]], terms[originals[copies[same]]]

@@ -1,1 +1,0 @@
-"""What a posterior over models implies: intervals, credible sets and warnings."""
