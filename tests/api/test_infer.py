@@ -163,7 +163,7 @@ def test_positions_beyond_one_byte():
 def test_doubts_become_warnings_in_the_users_names(monkeypatch):
     def doubting(factors, request, solve=answer.solve):
         return solve(factors, request)._replace(
-            log_z=None, doubts=(Doubt("See {variables}.", (0,)),)
+            exact=False, log_z=None, doubts=(Doubt("See {variables}.", (0,)),)
         )
 
     monkeypatch.setattr(answer, "solve", doubting)

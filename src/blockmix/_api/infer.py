@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
 
+import numpy as np
+
 from blockmix._api.inference import Inference
 from blockmix._engine.core.budget import Budget
 from blockmix._io.graph.evidence import read_evidence
@@ -34,6 +36,7 @@ def infer(
     largest_table: int | None = None,
     chains: int = 4,
     draws: int = 0,
+    log_z: bool = False,
     rng: Seed = None,
     executor: Executor | None = None,
 ) -> Inference:
@@ -59,6 +62,9 @@ def infer(
         Independent chains.
     draws : int
         Joint draws to keep from each chain. They are independent if the result is exact.
+    log_z : bool
+        Whether a run that is not exact also estimates ln Z. `precision` then bounds its standard
+        error too.
     rng : int or numpy.random.Generator, optional
     executor : concurrent.futures.Executor, optional
         Where chains run. It never changes the result.
@@ -77,6 +83,8 @@ def infer(
     budget, checked = Budget(real_number("seconds", seconds, 0, ends="()")), contents(model)
     with Workers(executor):  # Refuse a wrong executor, even if this model will not need one.
         pass
+    if not isinstance(log_z, bool | np.bool_):
+        raise InputError(f"log_z must be True or False, not {log_z!r}.")
     request = Request(
         method=one_of("method", method, METHODS),
         precision=real_number("precision", precision, 0, 1, "(]"),
@@ -88,6 +96,7 @@ def infer(
         draws=whole_number("draws", draws, 0, _MAX_DRAWS),
         rng=generator(rng),
         executor=executor,
+        log_z=bool(log_z),
     )
     cardinalities = checked.factors.cardinalities
     # The draws are held twice: over the simplified model, and over the whole.

@@ -48,11 +48,25 @@ class Inference(Tabular):
 
     @property
     def log_z(self) -> float | None:
-        """ln of the total weight of the assignments that fit the evidence; None if sampled.
+        """ln of the total weight of the assignments that fit the evidence.
 
-        For a Bayesian network, this is the log probability of the evidence.
+        For a Bayesian network, this is the log probability of the evidence. It is None if the
+        result is not exact, unless `infer` was called with ``log_z=True``.
         """
-        return self._answer.solution.log_z
+        found = self._answer.solution.log_z
+        return None if found is None else found.value
+
+    @property
+    def log_z_mcse(self) -> float | None:
+        """The Monte Carlo standard error of `log_z`: 0 if it is exact, and None if it is None."""
+        found = self._answer.solution.log_z
+        return None if found is None else found.mcse
+
+    @property
+    def log_z_lower(self) -> float | None:
+        """A proven lower bound on ln Z: ln Z itself if it is exact, and None if `log_z` is."""
+        found = self._answer.solution.log_z
+        return None if found is None else found.lower
 
     @property
     def rhat(self) -> Floats:

@@ -34,6 +34,7 @@ _FLAGS = {
 @click.option("--draws", type=click.IntRange(1), metavar="N", help="Draws to keep from each chain.")
 @click.option("--draws-to", metavar="FILE", help="Write those draws: .csv or .npy.")
 @click.option("--report", metavar="FILE", help="Write a one-page HTML report.")
+@click.option("--log-z", is_flag=True, help="Estimate ln Z too, where it is not exact.")
 @click.option(
     "--method",
     type=click.Choice(["auto", "exact", "averaged", "gibbs"]),
@@ -126,10 +127,13 @@ def _observation(naming: "Naming", text: str) -> tuple[str, str]:
 def _fields(answer: "Answer") -> dict[str, Any]:
     naming, solution = answer.naming, answer.solution
     names = [str(name) for name in naming.variables]
+    log_z, log_z_mcse, log_z_lower = (solution.log_z or (None,) * 3)[:3]
     return {
         "exact": answer.exact,
         "converged": not solution.doubts,
-        "log_z": solution.log_z,
+        "log_z": log_z,
+        "log_z_mcse": log_z_mcse,
+        "log_z_lower": log_z_lower,
         "evidence": {names[j]: naming.states(j)[k] for j, k in answer.evidence.items()},
         "states": {name: list(naming.states(j)) for j, name in enumerate(names)},
         "marginals": {name: naming.part(solution.marginals, j) for j, name in enumerate(names)},

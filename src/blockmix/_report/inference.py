@@ -10,7 +10,7 @@ from blockmix._report.markup import Markup, document, join, table, tag
 from blockmix._report.rendering import captioned, house_style
 from blockmix._runtime import progress
 from blockmix._targets.graph.answer import Answer
-from blockmix.plot._marginals import draw_history, draw_marginals
+from blockmix.plot._marginals import draw_history, draw_log_z, draw_marginals
 from blockmix.plot._style import printable
 
 _LISTED_VARIABLES = 100
@@ -57,6 +57,9 @@ def _sampling(answer: Answer) -> list[Markup]:
     if len(solution.history):
         caption = "The largest standard error of any probability, each time that it was checked."
         plots.append(captioned(lambda ax: draw_history(ax, answer), caption))
+    if (log_z := solution.log_z) is not None and len(log_z.history):
+        caption = "ln Z, each time that it was checked. The bound is the weight summed so far."
+        plots.append(captioned(lambda ax: draw_log_z(ax, log_z.history), caption))
     moves = [(move.kind, f"{move.share:.0%}", f"{move.changed:.0%}") for move in solution.moves]
     details = [table(("move", "share of the work", "changed the state"), moves), *_held(answer)]
     return [tag("h2", "Sampling"), tag("div", *plots, tag("div", *details), class_="plots")]

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError
 from blockmix.plot._style import BLUE, GREY, INK, LITERAL, RED, SKY, axes_for, printable
 
@@ -59,6 +60,18 @@ def draw_history(ax: Axes, answer: "Answer") -> Axes:
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.yaxis.set_major_formatter("{x:g}")
     ax.yaxis.set_minor_formatter(NullFormatter())
+    ax.legend()
+    return ax
+
+
+def draw_log_z(ax: Axes, history: Floats) -> Axes:
+    """The estimate of ln Z and its proven lower bound, from the rows of `LogZ.history`."""
+    seconds, values, errors, bounds = history.T
+    ax.fill_between(seconds, values - 2 * errors, values + 2 * errors, color=SKY, alpha=0.4, lw=0)
+    ax.plot(seconds, values, "o-", color=BLUE, markersize=3, label="estimate ± 2 std. errors")
+    ax.plot(seconds, bounds, "s-", color=RED, markersize=3, label="proven lower bound")
+    ax.set(xlabel="Seconds since the start", ylabel="ln Z", xlim=(0, 1.05 * seconds.max()))
+    ax.ticklabel_format(axis="y", useOffset=False)
     ax.legend()
     return ax
 

@@ -71,6 +71,7 @@ def test_a_solution_is_restored_to_the_whole_model():
         marginals=np.array([0.1, 0.9, 0.3, 0.7]),
         mcse=np.array([0.01, 0.02, 0.03, 0.04]),
         rhat=np.array([1.1, 1.2]),
+        exact=False,
         log_z=None,
         draws=np.array([[[0, 1], [1, 0]]]),
         held=np.array([0.5, 0.25]),

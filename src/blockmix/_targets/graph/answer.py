@@ -30,7 +30,7 @@ class Answer(NamedTuple):
 
     @property
     def exact(self) -> bool:
-        return self.solution.log_z is not None
+        return self.solution.exact
 
     def unobserved(self, most: int) -> list[int]:
         """The positions of the first few variables that are not observed."""
@@ -51,7 +51,8 @@ class Answer(NamedTuple):
         if self.exact:
             return "exact, up to round-off"
         if self.solution.doubts:
-            return "NOT converged: the marginals may be off by more than their standard errors"
+            what = "the marginals" if self.solution.log_z is None else "ln Z and the marginals"
+            return f"NOT converged: {what} may be off by more than their standard errors"
         return "converged: sampled, and every diagnostic passed"
 
     def overview(self) -> list[tuple[str, str]]:
@@ -60,8 +61,12 @@ class Answer(NamedTuple):
             ("verdict", self.verdict()),
             ("variables", f"{len(self.naming.variables):,}, with {len(self.evidence):,} observed"),
         ]
-        if self.exact:
-            return [*rows, ("ln Z", f"{self.solution.log_z:.10g}")]
+        if (log_z := self.solution.log_z) is not None:
+            if self.exact:
+                return [*rows, ("ln Z", f"{log_z.value:.10g}")]
+            # The bound is rounded down, so that what is shown is proven too.
+            rows.append(("ln Z", f"{log_z.value:.5f} +/- {log_z.mcse:.2g}"))
+            rows.append(("ln Z is at least", f"{np.floor(log_z.lower * 1e5) / 1e5:.5f}"))
         rows.append(("largest std. error", f"{self.solution.mcse.max():.2g}"))
         if (rhat := largest_rhat(self.solution.rhat)) is not None:
             rows.append(("largest R-hat", f"{rhat:.3f}"))

@@ -69,6 +69,7 @@ def sample_marginals(factors: Factors, request: Request) -> Solution:
         marginals=marginals,
         mcse=mcse,
         rhat=np.fmax.reduceat(rhat, starts),
+        exact=False,
         log_z=None,
         draws=draws[:, spaced],
         held=blocks.held(target),

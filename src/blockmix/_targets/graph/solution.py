@@ -22,6 +22,25 @@ class Request(NamedTuple):
     draws: int
     rng: np.random.Generator
     executor: Executor | None
+    log_z: bool = False  # Whether to estimate ln Z where it is not exact.
+
+
+class LogZ(NamedTuple):
+    """ln Z, its standard error, and a proven lower bound on it."""
+
+    value: float
+    mcse: float
+    lower: float
+    history: Floats = np.zeros((0, 4))  # A row (seconds since the start, those three) per check.
+
+    @classmethod
+    def exactly(cls, value: float) -> "LogZ":
+        return cls(value, 0.0, value)
+
+    def plus(self, constant: float) -> "LogZ":
+        """For the model times exp(`constant`)."""
+        value, lower = float(self.value + constant), float(self.lower + constant)
+        return LogZ(value, self.mcse, lower, self.history + np.array([0, constant, 0, constant]))
 
 
 class Solution(NamedTuple):
@@ -30,7 +49,8 @@ class Solution(NamedTuple):
     marginals: Floats
     mcse: Floats
     rhat: Floats  # For each variable, the largest over its states; 1 if exact, NaN if constant.
-    log_z: float | None  # None if any part was sampled.
+    exact: bool
+    log_z: LogZ | None  # None if it is neither exact nor asked for.
     draws: Ints  # (chain, draw, variable)
     held: Floats  # For each variable, the share of the sub-model blocks that hold it.
     history: Floats  # A row (seconds since the start, largest standard error) for each check.

@@ -14,6 +14,7 @@ from blockmix._targets.graph.model.adjacency import Adjacency, adjacency, restri
 from blockmix._targets.graph.model.factors import Factors, Flags, Indices
 from blockmix._targets.graph.solution import (
     ImpossibleError,
+    LogZ,
     Request,
     Solution,
 )
@@ -38,7 +39,8 @@ def solve(factors: Factors, request: Request) -> Solution:
         np.empty(states),
         np.zeros(states),
         np.ones(d),
-        0.0,
+        True,
+        LogZ.exactly(0.0),
         draws,
         np.zeros(d),
         np.zeros((0, 2)),
@@ -59,7 +61,7 @@ def solve(factors: Factors, request: Request) -> Solution:
             raise ImpossibleError(np.flatnonzero(exact)[error.variables].tolist()) from None
         whole.marginals[np.repeat(exact, factors.cardinalities)] = found.marginals
         draws[..., exact] = found.draws.reshape(*draws.shape[:2], len(order))
-        whole = whole._replace(log_z=found.log_z)
+        whole = whole._replace(log_z=LogZ.exactly(found.log_z))
     return whole if exact.all() else _with_sampled(whole, factors, ~exact, request)
 
 
@@ -94,6 +96,8 @@ def _what_fits(graph: Adjacency, request: Request) -> tuple[Flags, Indices, floa
 def _with_sampled(whole: Solution, factors: Factors, sampled: Flags, request: Request) -> Solution:
     from blockmix._targets.graph.sampling import sample_marginals  # Exact answers need none of it.
 
+    if request.log_z:
+        raise InputError("This model is too wide for an exact ln Z. Raise largest_table.")
     part = sample_marginals(restricted(factors, sampled), request)
     states, variables = np.repeat(sampled, factors.cardinalities), np.flatnonzero(sampled)
     whole.marginals[states], whole.mcse[states] = part.marginals, part.mcse
@@ -106,4 +110,8 @@ def _with_sampled(whole: Solution, factors: Factors, sampled: Flags, request: Re
         doubt._replace(variables=tuple(variables[list(doubt.variables)].tolist()))
         for doubt in part.doubts
     )
-    return whole._replace(log_z=None, history=part.history, moves=part.moves, doubts=doubts)
+    assert whole.log_z is not None
+    log_z = None if part.log_z is None else part.log_z.plus(whole.log_z.value)
+    return whole._replace(
+        exact=part.exact, log_z=log_z, history=part.history, moves=part.moves, doubts=doubts
+    )

@@ -80,7 +80,7 @@ def restore(simplified: Simplified, solution: Solution) -> Solution:
         mcse=spread(solution.mcse, solved, np.zeros(len(possible))),
         rhat=spread(solution.rhat, free, np.ones(len(free))),
         held=spread(solution.held, free, np.zeros(len(free))),
-        log_z=None if solution.log_z is None else float(solution.log_z + log_constant),
+        log_z=None if solution.log_z is None else solution.log_z.plus(log_constant),
         draws=_restored_draws(simplified, solution.draws),
         doubts=tuple(
             doubt._replace(variables=tuple(variables[list(doubt.variables)].tolist()))
