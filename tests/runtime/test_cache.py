@@ -81,26 +81,51 @@ def test_a_full_disk_costs_a_compilation_and_never_revives_old_code(
 
 
 CALLER = """
+from blockmix._engine.core.dispatch import method
 from blockmix._runtime.jit import compiled
-from blockmix.elsewhere.callee import shifted
+from blockmix.elsewhere import (
+    callee,
+)
+
+size = method("size")
 
 @compiled
-def doubled(x):
-    return 2 * shifted(x)
+def total(owners):
+    return callee.shifted(size(owners[0]))
+"""
+OWNER = """
+from typing import NamedTuple
+from blockmix.elsewhere.constant import FACTOR
+
+class Owner(NamedTuple):
+    x: int
+
+    def size(self):
+        return FACTOR * self.x
+"""
+SCRIPT = """
+from blockmix.caller import total
+from blockmix.elsewhere.owner import Owner
+
+print(total((Owner(1),)), len(total.stats.cache_hits))
 """
 
 
-def test_a_change_to_a_callee_in_another_file_is_noticed(tmp_path):
+def test_only_an_edit_that_can_reach_compiled_code_costs_a_compilation(tmp_path):
     package = tmp_path / "blockmix"
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(cache.__file__).parents[1], package, ignore=ignored)
     (package / "caller.py").write_text(CALLER)
     (package / "elsewhere").mkdir()
-    script = "from blockmix.caller import doubled as f; print(f(1), len(f.stats.cache_hits))"
-    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
-    seen = []
-    for shift in (1, 1, 100):
-        (package / "elsewhere" / "callee.py").write_text(SOURCE.format(shift))
-        command = [sys.executable, "-c", script]
-        seen.append(subprocess.check_output(command, env=environment, text=True).strip())
-    assert seen == ["4 0", "4 1", "202 0"]
+    environment = os.environ | {"PYTHONPATH": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
+
+    def after(**edits):
+        for name, source in edits.items():
+            (package / "elsewhere" / f"{name}.py").write_text(source)
+        command = [sys.executable, "-c", SCRIPT]
+        return subprocess.check_output(command, env=environment, text=True).strip()
+
+    assert after(callee=SOURCE.format(1), owner=OWNER, constant="FACTOR = 2") == "3 0"
+    assert after(unrelated="FACTOR = 5") == "3 1"
+    assert after(callee=SOURCE.format(100)) == "102 0"
+    assert after(constant="FACTOR = 7") == "107 0"

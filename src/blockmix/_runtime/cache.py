@@ -3,15 +3,13 @@
 import functools
 import hashlib
 import pickle
-from collections.abc import Callable, Iterator
-from importlib import resources
-from importlib.resources.abc import Traversable
+from collections.abc import Callable
 from typing import Any
 
 import numba
 from numba.core import caching, serialize
 
-from blockmix._runtime import progress
+from blockmix._runtime import progress, sources
 
 
 class CheckedCache(caching.FunctionCache):  # type: ignore[misc]
@@ -19,9 +17,9 @@ class CheckedCache(caching.FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        # Numba looks only at the function's own file, but its callees are compiled into it.
-        stamp = (self._impl.locator.get_source_stamp(), _package_digest())
+        stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+        self._cache_file.function = function
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -45,11 +43,11 @@ class _CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
 
     def save(self, key: Any, data: Any) -> None:
         entry = serialize.dumps((key, data))
-        super().save(key, (self._checksum(entry), entry))
+        super().save(key, (self._checksum(key, entry), entry))
 
     def load(self, key: Any) -> Any:
         checksum, entry = super().load(key) or (None, b"")
-        if checksum != self._checksum(entry):
+        if checksum != self._checksum(key, entry):
             return None
         saved_key, data = pickle.loads(entry)
         return data if saved_key == key else None
@@ -60,23 +58,10 @@ class _CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
         except Exception:  # The next save replaces it.
             return {}
 
-    def _checksum(self, entry: bytes) -> bytes:
-        origin = repr((numba.__version__, self._source_stamp))
+    def _checksum(self, key: Any, entry: bytes) -> bytes:
+        roots = [self.function, *getattr(key[0], "args", key[0])]
+        origin = repr((numba.__version__, self._source_stamp, sources.digest(roots)))
         return hashlib.sha256(origin.encode() + entry).digest()
-
-
-@functools.cache
-def _package_digest() -> bytes:
-    return hashlib.sha256(b"\0".join(_sources(resources.files("blockmix")))).digest()
-
-
-def _sources(folder: Traversable) -> Iterator[bytes]:
-    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
-        if entry.name.endswith(".py") and entry.is_file():
-            yield entry.name.encode(errors="replace")
-            yield entry.read_bytes()
-        elif entry.name != "__pycache__" and entry.is_dir():
-            yield from _sources(entry)
 
 
 @functools.cache

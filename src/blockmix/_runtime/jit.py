@@ -52,6 +52,7 @@ def define_part(function: Any, find: Callable[..., Any], **options: Any) -> None
 
     That must not allocate. Unless `options` say otherwise, it reorders sums if its caller does.
     """
+    function.compiled_form = find  # For `sources` to follow.
     overload(function, jit_options=_COMMON | {"_nrt": False} | options, strict=False)(find)
 
 
