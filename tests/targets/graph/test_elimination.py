@@ -8,11 +8,13 @@ import pytest
 from scipy.special import logsumexp, softmax
 from targets.graph.small_graphs import flat, log_weights
 
+from blockmix._engine.core.budget import Budget
 from blockmix._targets.graph.exact import marginals as exact
 from blockmix._targets.graph.exact.buckets import lay_out
 from blockmix._targets.graph.exact.greedy import Heuristic, greedy_order
 from blockmix._targets.graph.exact.holding import hold
 from blockmix._targets.graph.exact.orders import best_orders
+from blockmix._targets.graph.model import timing
 from blockmix._targets.graph.model.adjacency import adjacency
 
 
@@ -52,12 +54,12 @@ def test_an_order_s_cliques_are_those_of_literal_elimination(rule):
 
 
 def test_a_lattice_is_swept_at_its_own_width():
-    assert best_orders(adjacency(lattice(20)), 30.0, 0.0, math.inf).bits.tolist() == [21]
+    assert best_orders(adjacency(lattice(20)), 30.0, Budget(0.1)).bits.tolist() == [21]
 
 
 def test_only_the_component_that_is_too_wide_is_left_out():
     edges = [*itertools.combinations(range(9), 2), (9, 10), (10, 11)]
-    orders = best_orders(adjacency(pairwise([2] * 13, edges)), 8.0, 0.0, math.inf)
+    orders = best_orders(adjacency(pairwise([2] * 13, edges)), 8.0, Budget(0.1))
     assert orders.entries.tolist() == [math.inf, 10, 2]
 
 
@@ -81,14 +83,14 @@ def test_the_variables_that_persist_are_not_the_ones_held():
 @pytest.mark.parametrize("kept", [0, 2**30])
 def test_long_rows_match_plain_sums(scale, kept, monkeypatch):
     monkeypatch.setattr(exact, "_KEPT_ENTRIES", kept)
-    monkeypatch.setattr(exact, "_STRETCH_ENTRIES", 4000)
+    monkeypatch.setattr(timing, "STRETCH_OPERATIONS", 4000)
     rng, sizes = np.random.default_rng(2), [2, 3, 2, 2, 5, 2, 2, 2, 3, 2, 2]
     scopes = [*random_edges(11, 0.7, rng), (9, 3, 5, 0), (10,)]
     tables = {scope: scale * rng.normal(size=[sizes[j] for j in scope]) for scope in scopes}
     tables[9, 3, 5, 0][1, 0] = -np.inf
     logs = log_weights(sizes, tables)
     law = softmax(logs).reshape(sizes)
-    found = exact.solve_exactly(flat(sizes, tables), rng.permutation(11), 1.0, 4000, rng)
+    found = exact.solve_exactly(flat(sizes, tables), rng.permutation(11), 1.0, 4000, rng, Budget())
     truth = np.concatenate([np.einsum(law, range(11), [j]) for j in range(11)])
     np.testing.assert_allclose(found.marginals, truth, atol=1e-10)
     assert found.log_z == pytest.approx(logsumexp(logs), rel=1e-12)

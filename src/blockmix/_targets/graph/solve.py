@@ -1,29 +1,21 @@
 """Inference on a simplified factor graph: exact on the components that fit, sampled on the rest."""
 
-import math
-
 import numpy as np
 
 from blockmix._runtime import progress
 from blockmix._runtime.checks import require_memory
 from blockmix._runtime.errors import InputError
-from blockmix._runtime.memory import memory_limit
 from blockmix._targets.graph.exact.marginals import solve_exactly
-from blockmix._targets.graph.exact.orders import OPERATIONS_PER_ENTRY, best_orders
-from blockmix._targets.graph.model.adjacency import Adjacency, adjacency, restricted
-from blockmix._targets.graph.model.factors import Factors, Flags, Indices
+from blockmix._targets.graph.exact.orders import what_fits
+from blockmix._targets.graph.model.adjacency import adjacency, restricted
+from blockmix._targets.graph.model.factors import Factors, Flags
+from blockmix._targets.graph.model.timing import OutOfTimeError
 from blockmix._targets.graph.solution import (
     ImpossibleError,
     LogZ,
     Request,
     Solution,
 )
-
-_MOST_BITS = 30
-_MEMORY_SHARE = 0.5
-_SEARCH_SHARE = 0.03
-# Work that is always allowed, since planning a sampler would take longer.
-_TRIFLING_ENTRIES = 2**22
 
 
 def solve(factors: Factors, request: Request) -> Solution:
@@ -52,45 +44,25 @@ def solve(factors: Factors, request: Request) -> Solution:
     exact, order, entries = np.zeros(d, bool), np.zeros(0, np.int64), 0.0
     if request.method in ("auto", "exact"):
         with progress.stage("Ordering the variables"):
-            exact, order, entries = _what_fits(adjacency(factors), request)
+            exact, order, entries = what_fits(
+                adjacency(factors), request.budget, request.largest_table, request.method == "exact"
+            )
     if exact.any():
         order, count = (np.cumsum(exact) - 1)[order], request.chains * request.draws
         try:
-            found = solve_exactly(restricted(factors, exact), order, entries, count, request.rng)
+            found = solve_exactly(
+                restricted(factors, exact), order, entries, count, request.rng, request.budget
+            )
         except ImpossibleError as error:
             raise ImpossibleError(np.flatnonzero(exact)[error.variables].tolist()) from None
+        except OutOfTimeError:
+            if request.method == "exact":
+                raise
+            return _with_sampled(whole, factors, np.ones(d, bool), request)
         whole.marginals[np.repeat(exact, factors.cardinalities)] = found.marginals
         draws[..., exact] = found.draws.reshape(*draws.shape[:2], len(order))
         whole = whole._replace(log_z=LogZ.exactly(found.log_z))
     return whole if exact.all() else _with_sampled(whole, factors, ~exact, request)
-
-
-def _what_fits(graph: Adjacency, request: Request) -> tuple[Flags, Indices, float]:
-    """The variables to eliminate, their order, and the entries of their tables."""
-    operations = request.budget.operations
-    # The messages have at most half the entries of the tables.
-    room = most = _MEMORY_SHARE * memory_limit() / 8
-    if request.method == "auto":
-        most = min(room, max(operations / OPERATIONS_PER_ENTRY, _TRIFLING_ENTRIES))
-    cap = min(_MOST_BITS, math.log2(request.largest_table or most / 2))
-    deadline = request.budget.began + request.budget.seconds / 4
-    orders = best_orders(graph, cap, _SEARCH_SHARE * operations, deadline)
-    cheapest = np.argsort(orders.entries, kind="stable")
-    fits = np.zeros(len(cheapest), bool)
-    totals = np.cumsum(orders.entries[cheapest])
-    fits[cheapest] = (totals <= 2 * most) & (
-        totals / 2 + 2 * np.exp2(orders.bits[cheapest]) <= room
-    )
-    if request.method == "exact" and not fits.all():
-        bits = orders.bits[~fits].max()
-        size = f"2^{bits:.0f}" if math.isfinite(bits) else f"far more than 2^{cap:.0f}"
-        limit = "largest_table" if bits > cap and request.largest_table else "this machine's memory"
-        raise InputError(
-            f"The best elimination order that was found needs a table of {size} entries, which is "
-            f"more than {limit} allows. Use method='auto' to sample instead."
-        )
-    exact = fits[orders.components]
-    return exact, orders.order[exact[orders.order]], float(orders.entries[fits].sum())
 
 
 def _with_sampled(whole: Solution, factors: Factors, sampled: Flags, request: Request) -> Solution:

@@ -9,11 +9,13 @@ A table is worked through in *rows*, which span its last few axes. An input's en
 adding a place within the row to a place of the row, both listed beforehand.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from blockmix._runtime.arrays import Floats
 from blockmix._runtime.jit import compiled, hot
 from blockmix._targets.graph.model.factors import Factors, Indices
 
@@ -55,14 +57,35 @@ class Buckets(NamedTuple):
             found += [child for child in self.inputs[first:end, CHILD].tolist() if child >= 0]
         return list(self.buckets[found, VARIABLE].tolist())
 
+    def home(self, variables: Sequence[int]) -> int:
+        """The first bucket of any of `variables`. It has them all, if they share a factor."""
+        return int(np.isin(self.buckets[:, VARIABLE], variables).argmax())
+
+    def law(self, scratch: Floats, b: int, variables: Sequence[int]) -> Floats:
+        """The joint law of some variables of bucket b, just after its descent."""
+        bucket = self.buckets[b]
+        others, strides = self.axes[bucket[FIRST_AXIS] : bucket[END_AXIS]].T
+        shape = bucket[STATES], *np.append(bucket[COLUMNS], strides)[:-1] // strides
+        table = scratch[bucket[TABLE] :][: bucket[STATES] * bucket[COLUMNS]].reshape(shape)
+        axes = [bucket[VARIABLE], *others]
+        law: Floats = np.einsum(table, range(len(axes)), [axes.index(j) for j in variables])
+        return law / float(law.sum())
+
+    def costs(self) -> tuple[Floats, Floats]:
+        """For each bucket, the operations of a draw, and the further ones of its marginal."""
+        counts = self.buckets[:, END_INPUT] - self.buckets[:, FIRST_INPUT]
+        owners, entries = np.repeat(np.arange(len(counts)), counts), self.entries
+        steps = entries[owners] * np.array([0.02, 0.25, 0.6])[self.inputs[:, PATTERN]] + 10
+        common, messages = 0.4 * entries + 25, self.inputs[:, CHILD] >= 0
+        return (
+            common + np.bincount(owners, steps, len(counts)),
+            common + 2 * np.bincount(owners, steps * messages, len(counts)),
+        )
+
     def operations(self) -> tuple[float, float]:
         """The cost of a draw, and the further cost of every free variable's conditional law."""
-        counts = self.buckets[:, END_INPUT] - self.buckets[:, FIRST_INPUT]
-        sizes = np.repeat(self.entries, counts)
-        steps = sizes * np.array([0.02, 0.25, 0.6])[self.inputs[:, PATTERN]] + 10
-        common = 0.4 * self.entries.sum() + 25 * len(counts)
-        messages = self.inputs[:, CHILD] >= 0
-        return float(common + steps.sum()), float(common + 2 * steps[messages].sum())
+        up, down = self.costs()
+        return float(up.sum()), float(down.sum())
 
 
 def lay_out(factors: Factors, order: Indices, *, keep_tables: bool) -> Buckets:

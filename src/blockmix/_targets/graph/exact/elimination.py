@@ -138,7 +138,7 @@ def _extremes(scratch: Floats, first: Any, count: int) -> tuple[float, float]:
 
 
 @either_way
-def _start(layout: Buckets, i: int, x: Positions) -> int:
+def input_start(layout: Buckets, i: int, x: Positions) -> int:
     """Where input i begins, once its held variables have their values."""
     start = layout.inputs[i, START]
     for at in range(layout.inputs[i, FIRST_HELD], layout.inputs[i, END_HELD]):
@@ -163,7 +163,7 @@ def multiply_inputs(
         for i in range(first, bucket[END_INPUT]):
             child, within = inputs[_u(i), CHILD], _u(inputs[_u(i), PLACES])
             source = scratch if child >= 0 else tables.weights
-            start = _u(_start(layout, i, x)) + places[within + _u(length + row)]
+            start = _u(input_start(layout, i, x)) + places[within + _u(length + row)]
             if row == 0:
                 least *= scratch[_u(child)] if child >= 0 else tables.least[_u(-1 - child)]
             if i == first:
@@ -183,24 +183,39 @@ def multiply_inputs(
 
 
 @subroutine
-def add_inputs(
-    layout: Buckets, tables: Tables, x: Positions, scratch: Floats, b: int, shifts: int
-) -> None:
-    """Make bucket b's table from logarithms, each column scaled by the shift that it writes."""
+def sum_logs(layout: Buckets, tables: Tables, x: Positions, scratch: Floats, b: int) -> None:
+    """Make bucket b's table in logarithms, from messages in logarithms."""
     bucket, inputs, places = layout.buckets[b], layout.inputs, layout.places
-    length, states, columns = bucket[ROW], bucket[STATES], bucket[COLUMNS]
-    table = scratch[bucket[TABLE] : bucket[TABLE] + states * columns]
-    for row in range(len(table) // length):
-        out = table[row * length : (row + 1) * length]
+    length = bucket[ROW]
+    for row in range(bucket[STATES] * bucket[COLUMNS] // length):
+        out = _u(bucket[TABLE] + row * length)
         for at in range(length):
-            out[at] = 0.0
+            scratch[out + _u(at)] = 0.0
         for i in range(bucket[FIRST_INPUT], bucket[END_INPUT]):
             within, message = _u(inputs[i, PLACES]), inputs[i, CHILD] >= 0
             source = scratch if message else tables.log_tables
             beta = 1.0 if message else max(tables.beta, 1e-300)  # A zero stays one at beta = 0.
-            start = _u(_start(layout, i, x)) + places[within + _u(length + row)]
-            for at in range(length):
-                out[at] += beta * source[start + places[within + _u(at)]]
+            start = _u(input_start(layout, i, x)) + places[within + _u(length + row)]
+            if length < 16 or inputs[i, PATTERN] > CONTIGUOUS:
+                for at in range(length):
+                    scratch[out + _u(at)] += beta * source[start + places[within + _u(at)]]
+            elif inputs[i, PATTERN] == CONSTANT:
+                value = beta * source[start]
+                for at in range(length):
+                    scratch[out + _u(at)] += value
+            else:
+                for at in range(length):
+                    scratch[out + _u(at)] += beta * source[start + _u(at)]
+
+
+@subroutine
+def add_inputs(
+    layout: Buckets, tables: Tables, x: Positions, scratch: Floats, b: int, shifts: int
+) -> None:
+    """Make bucket b's table from logarithms, each column scaled by the shift that it writes."""
+    bucket, columns = layout.buckets[b], layout.buckets[b, COLUMNS]
+    table = scratch[bucket[TABLE] : bucket[TABLE] + bucket[STATES] * columns]
+    sum_logs(layout, tables, x, scratch, b)
     for column in range(columns):
         highest = -1e308
         for at in range(column, len(table), columns):

@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from blockmix._engine.core.budget import Budget
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.jit import hot, inlined, subroutine
 from blockmix._targets.graph.model.adjacency import Adjacency
 from blockmix._targets.graph.model.factors import Flags, Indices
+from blockmix._targets.graph.model.timing import STRETCH_OPERATIONS, overdue
 
 LEAST_FILL, LEAST_WEIGHTED_FILL, SMALLEST, GIVEN = range(4)
 ROUND_OFF = 1e-9
@@ -20,7 +22,9 @@ ROUND_OFF = 1e-9
 _FIRST, _LENGTH, _CAPACITY, _ALIVE, _DEGREE, _PLACE = range(6)
 # ... and in `_Graph.measures`.
 _BITS, _FILL, _KEY = range(3)
-_USED, _EDGES, _QUEUED, _WORK = range(4)
+_USED, _EDGES, _QUEUED, _WORK, _ENTERED, _DONE = range(6)
+_FINISHED, _PAUSED, _FULL = range(3)
+_OPERATIONS_PER_STEP = 12
 
 
 class Order(NamedTuple):
@@ -54,8 +58,10 @@ class _Graph(NamedTuple):
     counts: Indices
 
 
-def greedy_order(graph: Adjacency, free: Flags, heuristic: Heuristic) -> Order:
-    """Eliminate the `free` variables, as if the others were not there."""
+def greedy_order(
+    graph: Adjacency, free: Flags, heuristic: Heuristic, budget: Budget | None = None
+) -> Order:
+    """Eliminate the `free` variables as if the others were not there, or those that time allows."""
     count, growth = int(np.count_nonzero(free)), 2
     edges = int(np.diff(graph.starts)[free].sum()) + count + 64
     variables, starts, bits = (
@@ -71,12 +77,17 @@ def greedy_order(graph: Adjacency, free: Flags, heuristic: Heuristic) -> Order:
             np.empty(5 * room + 6 * count, np.int64),
             np.zeros(room, np.int64),
             np.empty(count, np.int64),
-            np.zeros(4, np.int64),
+            np.zeros(6, np.int64),
         )
         neighbours = np.empty(room // 2, np.int64)
-        done = _eliminate(graph, free, heuristic, state, variables, bits, starts, neighbours)
-        if done >= 0:
-            operations = 12 * int(state.counts[_WORK]) + 300 * count + 15 * edges + 60_000
+        state.nodes[:, _ALIVE], state.measures[:, _BITS] = free, graph.bits
+        while True:
+            status = _eliminate(graph, free, heuristic, state, variables, bits, starts, neighbours)
+            if status != _PAUSED or (budget is not None and overdue(budget)):
+                break
+        if status != _FULL:
+            done = state.counts[_DONE]
+            operations = _OPERATIONS_PER_STEP * int(state.counts[_WORK]) + 300 * count + 60_000
             return Order(
                 variables[:done],
                 bits[:done],
@@ -98,22 +109,27 @@ def _eliminate(
     starts: Indices,
     neighbours: Indices,
 ) -> int:
-    """Return how many were eliminated, or -1 if the edges outgrew their room."""
-    nodes, measures, done = state.nodes, state.measures, 0
-    for j in range(len(free)):
-        nodes[j, _ALIVE], measures[j, _BITS] = free[j], graph.bits[j]
-    for j in range(len(free)):
-        for at in range(graph.starts[j], graph.starts[j + 1] if free[j] else 0):
-            other = np.int64(graph.neighbours[at])
-            if other > j and free[other]:
-                _join(state, graph.bits, j, other)
-    for j in range(len(free)):
-        if free[j]:
+    """Go on for a stretch. Return `_FULL` if the edges outgrow their room."""
+    nodes, measures, done, d = state.nodes, state.measures, state.counts[_DONE], len(free)
+    pause = state.counts[_WORK] + STRETCH_OPERATIONS / _OPERATIONS_PER_STEP
+    for turn in range(state.counts[_ENTERED], 2 * d):  # Enter the edges, and then the variables.
+        if state.counts[_WORK] > pause:
+            return _PAUSED
+        j, state.counts[_ENTERED] = turn if turn < d else turn - d, turn + 1
+        if free[j] and turn < d:
+            for at in range(graph.starts[j], graph.starts[j + 1]):
+                other = np.int64(graph.neighbours[at])
+                if other > j and free[other]:
+                    _join(state, graph.bits, j, other)
+            state.counts[_WORK] += 1 + graph.starts[j + 1] - graph.starts[j]
+        elif free[j]:
             nodes[j, _PLACE], state.heap[state.counts[_QUEUED]] = state.counts[_QUEUED], j
             state.counts[_QUEUED] += 1
             _count_fill(state, graph.bits, heuristic, j)
             _rank(state, heuristic, j)
     while state.counts[_QUEUED]:
+        if state.counts[_WORK] > pause:
+            return _PAUSED
         j = state.heap[0]
         fits = measures[j, _BITS] <= heuristic.cap + ROUND_OFF
         if not fits and not len(heuristic.prices):
@@ -125,11 +141,11 @@ def _eliminate(
                     j = other
         around = _living(state, j)
         if 2 * state.counts[_EDGES] + len(around) ** 2 * fits >= len(state.edges):
-            return -1
+            return _FULL
         _remove(state, graph.bits, j)
         if fits:
             variables[done], bits[done] = j, measures[j, _BITS]
-            done += 1
+            state.counts[_DONE] = done = done + 1
             starts[done] = starts[done - 1] + len(around)
             for a in range(len(around)):
                 neighbours[starts[done - 1] + a] = around[a]
@@ -140,7 +156,7 @@ def _eliminate(
         for other in around:
             _count_fill(state, graph.bits, heuristic, other)
             _rank(state, heuristic, other)
-    return done
+    return _FINISHED
 
 
 @subroutine

@@ -1,10 +1,12 @@
 """Exact inference: the whole space is one block."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from blockmix._engine.core.budget import Budget
 from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.randomness import Source
 from blockmix._runtime import progress
@@ -22,50 +24,63 @@ from blockmix._targets.graph.exact.elimination import (
 )
 from blockmix._targets.graph.model.factors import Factors, Indices
 from blockmix._targets.graph.model.naming import starts_of
+from blockmix._targets.graph.model.timing import in_time, stretches
 from blockmix._targets.graph.solution import ImpossibleError
 
 # Tables are kept for the way down if they have no more entries than this, and else made again.
 _KEPT_ENTRIES = 2**18
-_STRETCH_ENTRIES = 2**24  # Between two chances for Ctrl-C.
 
 
 class Exact(NamedTuple):
     marginals: Floats
     log_z: float
     draws: Positions  # (draw, variable)
+    joints: list[Floats]
 
 
 def solve_exactly(
-    factors: Factors, order: Indices, entries: float, draws: int, rng: np.random.Generator
+    factors: Factors,
+    order: Indices,
+    entries: float,
+    draws: int,
+    rng: np.random.Generator,
+    budget: Budget,
+    joints: Sequence[Sequence[int]] = (),
 ) -> Exact:
-    """Eliminate every variable in `order`, whose tables have so many `entries` in all."""
+    """Eliminate every variable in `order`, whose tables have so many `entries` in all.
+
+    The variables of each of the `joints` must share a factor. Raise `OutOfTimeError` if the clock
+    cuts the work short.
+    """
     kept = entries <= _KEPT_ENTRIES
     layout = lay_out(factors, order, keep_tables=kept)
     scaled, shifts, least = scale_tables(factors)
     tables = Tables(np.exp(scaled), least, scaled, 1.0)
     scratch, xs = np.empty(layout.room), np.zeros((draws + 1, len(order)), np.int16)
-    work = np.cumsum(layout.entries + 30 + 20 * draws)
-    ends = np.unique(np.append(np.flatnonzero(np.diff(work // _STRETCH_ENTRIES)), len(order)))
-    stretches = list(zip([0, *ends[:-1].tolist()], ends.tolist(), strict=True))
-    starts = starts_of(factors.cardinalities)
+    up, down = layout.costs()
+    down += 20.0 * draws + (0 if kept else up)
+    homes = [layout.home(joint) for joint in joints]
+    starts, laws = starts_of(factors.cardinalities), {}
     marginals, source = np.empty(starts[-1]), Source(rng.integers(2**64, size=1, dtype=np.uint64))
-    with progress.stage("Eliminating", 3.0 * len(stretches)) as advance:
+    with progress.stage("Eliminating", float(up.sum() + down.sum())) as advance:
         for logs in (False, True):
             log_z = float(shifts.sum())
-            for first, end in stretches:
+            for first, end, cost in in_time(stretches(up), budget, float(down.sum())):
                 log_z += _go_up(layout, tables, xs[0], scratch, first, end, logs)
                 if not math.isfinite(log_z):
                     break
-                advance(0 if logs else 1)
+                advance(0 if logs else cost)
             if log_z == -math.inf:
                 raise ImpossibleError(_without_mass(layout, tables, xs[0], scratch, logs))
             if not math.isnan(log_z):
                 break
-        for first, end in reversed(stretches):
+        for first, end, cost in in_time(stretches(down, homes)[::-1], budget):
             _go_down(layout, tables, scratch, first, end, kept, logs, xs, source, starts, marginals)
-            advance(2)
+            for i in (i for i, home in enumerate(homes) if home == first):
+                laws[i] = layout.law(scratch, first, joints[i])
+            advance(cost)
     marginals /= np.repeat(np.add.reduceat(marginals, starts[:-1]), factors.cardinalities)
-    return Exact(marginals, log_z, xs[1:])
+    return Exact(marginals, log_z, xs[1:], [laws[i] for i in range(len(joints))])
 
 
 def _without_mass(

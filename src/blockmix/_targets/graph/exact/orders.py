@@ -1,5 +1,6 @@
 """The search for a good elimination order of each component."""
 
+import hashlib
 import itertools
 import math
 from collections.abc import Iterator
@@ -7,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockmix._runtime import clock
+from blockmix._engine.core.budget import Budget
 from blockmix._runtime.arrays import Floats
-from blockmix._runtime.parallel import checkpoint
+from blockmix._runtime.errors import InputError
+from blockmix._runtime.memory import memory_limit
 from blockmix._targets.graph.exact.greedy import (
     GIVEN,
     LEAST_FILL,
@@ -21,6 +23,8 @@ from blockmix._targets.graph.exact.greedy import (
 )
 from blockmix._targets.graph.model.adjacency import Adjacency, breadth_first
 from blockmix._targets.graph.model.factors import Flags, Indices
+from blockmix._targets.graph.model.kept import Kept
+from blockmix._targets.graph.model.timing import OutOfTimeError, overdue
 
 OPERATIONS_PER_ENTRY = 12.0
 # The search goes on while it has cost less than this share of the elimination that it prepares.
@@ -31,6 +35,15 @@ _OPERATIONS_PER_TRY = 2e5  # What a try costs outside compiled code.
 # An order that misses the cap by more bits than this will not be made to fit by more tries.
 _HOPELESS = 5
 _PIECE = 4096
+_MOST_BITS = 30
+_MEMORY_SHARE = 0.5
+# Of the whole budget: for the search, and for its first tries, each of a different kind.
+_BUDGET_SHARE, _FIRST_BUDGET_SHARE = 0.03, 0.25
+# Work that is always allowed, since planning a sampler would take longer.
+_TRIFLING_ENTRIES = 2**22
+_TRIFLING_OPERATIONS = 5e7
+# A search depends only on the graph and its limits, so it is never made twice.
+searches = Kept()
 
 
 class Orders(NamedTuple):
@@ -42,21 +55,66 @@ class Orders(NamedTuple):
     bits: Floats  # For each component, of its largest table; infinite if far over the cap.
 
 
-def best_orders(graph: Adjacency, cap: float, operations: float, deadline: float) -> Orders:
-    """Try orders whose tables have at most `cap` bits, for about so many `operations` at most."""
+def what_fits(
+    graph: Adjacency, budget: Budget, largest_table: int | None, insist: bool = False
+) -> tuple[Flags, Indices, float]:
+    """The variables of the components to eliminate, their order, and the entries of their tables.
+
+    To `insist` is to try whatever fits in memory, and to refuse the model unless all of it does.
+    """
+    # The messages have at most half the entries of the tables.
+    room = most = _MEMORY_SHARE * memory_limit() / 8
+    if not insist:
+        most = min(room, max(budget.operations / OPERATIONS_PER_ENTRY, _TRIFLING_ENTRIES))
+    cap = min(_MOST_BITS, math.log2(largest_table or most / 2))
+    orders = best_orders(graph, cap, budget)
+    cheapest = np.argsort(orders.entries, kind="stable")
+    fits = np.zeros(len(cheapest), bool)
+    totals = np.cumsum(orders.entries[cheapest])
+    fits[cheapest] = (totals <= 2 * most) & (
+        totals / 2 + 2 * np.exp2(orders.bits[cheapest]) <= room
+    )
+    if insist and not fits.all():
+        if overdue(budget):
+            raise OutOfTimeError
+        bits = orders.bits[~fits].max()
+        size = f"2^{bits:.0f}" if math.isfinite(bits) else f"far more than 2^{cap:.0f}"
+        limit = "largest_table" if bits > cap and largest_table else "this machine's memory"
+        raise InputError(
+            f"The best elimination order that was found needs a table of {size} entries, which is "
+            f"more than {limit} allows. Use method='auto' to sample instead."
+        )
+    exact = fits[orders.components]
+    return exact, orders.order[exact[orders.order]], float(orders.entries[fits].sum())
+
+
+def best_orders(graph: Adjacency, cap: float, budget: Budget) -> Orders:
+    """Try orders whose tables have at most `cap` bits, for a small share of the budget."""
+    digest = hashlib.sha1(usedforsecurity=False)
+    for array in graph:
+        digest.update(array.data)
+    key = digest.digest(), cap, budget.operations
+    orders: Orders | None = searches.get(key)
+    if orders is None:
+        orders = _search(graph, cap, budget)
+        if not overdue(budget):
+            searches.put(key, orders, sum(array.nbytes for array in orders))
+    return orders
+
+
+def _search(graph: Adjacency, cap: float, budget: Budget) -> Orders:
     d = len(graph.bits)
     outward, components = breadth_first(graph, np.arange(d))
     count = int(components.max()) + 1
     places, entries, bits = np.zeros(d), np.full(count, math.inf), np.full(count, math.inf)
-    open_ = _promising(graph, outward, components, cap)
+    open_ = _promising(graph, outward, components, cap, budget)
     spent = 0.0
     for tries, heuristic in enumerate(_heuristics(graph, outward), 1):
-        if not open_.any() or tries > _TRIES_PER_VARIABLE * d:
+        if not open_.any() or tries > _TRIES_PER_VARIABLE * d or overdue(budget):
             break
-        checkpoint()
         # A table far larger than the best order's whole work cannot be part of a better one.
         useful = min(cap + _HOPELESS, math.log2(entries[open_].max()))
-        found = greedy_order(graph, open_[components], heuristic._replace(cap=useful))
+        found = greedy_order(graph, open_[components], heuristic._replace(cap=useful), budget)
         owners, largest = components[found.variables], np.zeros(count)
         np.maximum.at(largest, owners, found.bits)
         largest[np.bincount(owners, minlength=count) < np.bincount(components)] = math.inf
@@ -71,19 +129,25 @@ def best_orders(graph: Adjacency, cap: float, operations: float, deadline: float
         )
         open_ &= share < _SEARCH_SHARE * OPERATIONS_PER_ENTRY * entries
         if tries >= _FIRST_TRIES:
-            open_ &= np.isfinite(bits) & (spent < operations) & (clock.now() < deadline)
+            open_ &= np.isfinite(bits) & (spent < _BUDGET_SHARE * budget.operations)
+        open_ &= spent < max(_FIRST_BUDGET_SHARE * budget.operations, _TRIFLING_OPERATIONS)
     return Orders(components, np.lexsort((places, components)), entries, bits)
 
 
-def _promising(graph: Adjacency, outward: Indices, components: Indices, cap: float) -> Flags:
+def _promising(
+    graph: Adjacency, outward: Indices, components: Indices, cap: float, budget: Budget
+) -> Flags:
     """Whether each component may fit. A large one does not if a piece of it is hopeless."""
     sizes = np.bincount(components)
-    promising = np.ones(len(sizes), bool)
-    for component in np.flatnonzero(sizes > 2 * _PIECE):
+    # Each edge is in the clique of whichever of its ends goes first.
+    promising: Flags = (
+        np.bincount(components, np.diff(graph.starts)) / 2 < (cap + _HOPELESS) * sizes
+    )
+    for component in np.flatnonzero(promising & (sizes > 2 * _PIECE)):
         piece = np.zeros(len(components), bool)
         piece[outward[sizes[:component].sum() :][:_PIECE]] = True
         promising[component] = any(
-            len(greedy_order(graph, piece, heuristic._replace(cap=cap)).variables) == _PIECE
+            len(greedy_order(graph, piece, heuristic._replace(cap=cap), budget).variables) == _PIECE
             for heuristic in itertools.islice(_heuristics(graph, outward), 4)
         )
     return promising

@@ -27,3 +27,13 @@ class Factors(NamedTuple):
     scopes: Indices
     table_starts: Indices
     log_tables: Floats
+
+
+def some_factors(factors: Factors, chosen: Flags) -> Factors:
+    """The `chosen` factors, on the same variables and with the same array of tables."""
+    arities = np.diff(factors.scope_starts)
+    return factors._replace(
+        scope_starts=np.append(0, np.cumsum(arities[chosen])),
+        scopes=factors.scopes[np.repeat(chosen, arities)],
+        table_starts=factors.table_starts[chosen],
+    )

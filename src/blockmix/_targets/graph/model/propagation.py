@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blockmix._runtime.jit import compiled, subroutine
-from blockmix._targets.graph.model.factors import Factors, Flags, Indices
+from blockmix._targets.graph.model.factors import Factors, Flags, Indices, some_factors
 from blockmix._targets.graph.model.naming import Evidence, starts_of
 from blockmix._targets.graph.solution import ImpossibleError
 
@@ -30,12 +30,7 @@ def constraints(factors: Factors) -> Factors:
         none = np.empty(0, np.int64)
         return Factors(factors.cardinalities, starts_of(none), none, none, np.empty(0))
     chosen = zeros.searchsorted(starts) < zeros.searchsorted(starts + table_sizes(factors))
-    arities = np.diff(factors.scope_starts)
-    return factors._replace(
-        scope_starts=starts_of(arities[chosen]),
-        scopes=factors.scopes[np.repeat(chosen, arities)],
-        table_starts=starts[chosen],
-    )
+    return some_factors(factors, chosen)
 
 
 def possible_states(factors: Factors, evidence: Evidence) -> Flags:
