@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blockmix._runtime.jit import hot, inlined
-from blockmix._targets.regression.algebra.lanes import LANES, padded
+from blockmix._runtime.lanes import LANES, padded
 from blockmix._targets.regression.data.standardized import SINGULAR
 
 _CANCELLATION = 1e6

@@ -19,7 +19,7 @@ from blockmix._engine.adaptation.modes import slow_modes
 from blockmix._engine.core.tally import BLOCK, SITE
 from blockmix._engine.diagnostics.estimates import estimate
 from blockmix._runtime.jit import hot
-from blockmix._targets.regression.algebra.lanes import LANES, padded
+from blockmix._runtime.lanes import LANES, padded
 from blockmix._targets.regression.data.standardized import SINGULAR, standardize
 from blockmix._targets.regression.pilot import MOST_PAIRS, PAIR_CORRELATION
 

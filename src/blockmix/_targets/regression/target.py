@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.jit import fused
+from blockmix._runtime.lanes import short_loops
 from blockmix._targets.regression.algebra import model
 from blockmix._targets.regression.algebra.compiling import address_of, call, pinned, signed
-from blockmix._targets.regression.algebra.lanes import short_loops
 from blockmix._targets.regression.algebra.model import LOG_WEIGHT
 from blockmix._targets.regression.data.reduced import Indices, Reduced, owners
 from blockmix._targets.regression.posterior.evidence import is_integrated

@@ -13,8 +13,7 @@ import numpy as np
 
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.jit import fused, hot
-from blockmix._targets.regression.algebra.compiling import reader, signed
-from blockmix._targets.regression.algebra.lanes import (
+from blockmix._runtime.lanes import (
     LANES,
     dot,
     load,
@@ -24,6 +23,7 @@ from blockmix._targets.regression.algebra.lanes import (
     store,
     total,
 )
+from blockmix._targets.regression.algebra.compiling import reader, signed
 from blockmix._targets.regression.data.reduced import EXAMPLE, Indices, Reduced, product
 
 # Positions in `Basis.numbers`. INFLATION is the sum of the members' variance inflation factors,

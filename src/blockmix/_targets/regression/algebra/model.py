@@ -12,6 +12,15 @@ from numpy.typing import NDArray
 
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.jit import fused, hot, subroutine
+from blockmix._runtime.lanes import (
+    LANES,
+    dot,
+    load,
+    padded,
+    repeat,
+    short_loops,
+    store,
+)
 from blockmix._targets.regression.algebra.basis import (
     FREE,
     INFLATION,
@@ -27,15 +36,6 @@ from blockmix._targets.regression.algebra.basis import (
     remove,
 )
 from blockmix._targets.regression.algebra.compiling import call, reader, signed, unsigned
-from blockmix._targets.regression.algebra.lanes import (
-    LANES,
-    dot,
-    load,
-    padded,
-    repeat,
-    short_loops,
-    store,
-)
 from blockmix._targets.regression.data.reduced import EXAMPLE, Indices, Reduced, product
 from blockmix._targets.regression.data.standardized import SINGULAR
 from blockmix._targets.regression.posterior.evidence import (

@@ -13,8 +13,7 @@ import math
 
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.jit import fused
-from blockmix._targets.regression.algebra.compiling import signed, unsigned
-from blockmix._targets.regression.algebra.lanes import (
+from blockmix._runtime.lanes import (
     LANES,
     load,
     repeat,
@@ -23,6 +22,7 @@ from blockmix._targets.regression.algebra.lanes import (
     total,
     where_below,
 )
+from blockmix._targets.regression.algebra.compiling import signed, unsigned
 from blockmix._targets.regression.algebra.model import pinned_at
 from blockmix._targets.regression.data.reduced import product
 from blockmix._targets.regression.data.standardized import SINGULAR

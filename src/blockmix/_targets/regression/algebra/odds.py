@@ -8,7 +8,7 @@ import math
 
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.jit import fused
-from blockmix._targets.regression.algebra.lanes import (
+from blockmix._runtime.lanes import (
     LANES,
     load,
     repeat,

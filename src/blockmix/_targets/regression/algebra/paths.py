@@ -18,8 +18,8 @@ from blockmix._engine.core.protocols import Turn, change, commit
 from blockmix._engine.core.randomness import chance, pick
 from blockmix._engine.core.tally import SITE
 from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.lanes import LANES, aligned, padded
 from blockmix._targets.regression.algebra.compiling import unsigned
-from blockmix._targets.regression.algebra.lanes import LANES, aligned, padded
 from blockmix._targets.regression.algebra.model import TERMS
 from blockmix._targets.regression.algebra.neighbours import (
     BASIS,

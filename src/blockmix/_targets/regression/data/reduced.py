@@ -16,7 +16,7 @@ from blockmix._runtime.blas import one_blas_thread
 from blockmix._runtime.checks import require_memory
 from blockmix._runtime.errors import InputError
 from blockmix._runtime.jit import fused
-from blockmix._targets.regression.algebra.lanes import dot, padded, short_loops
+from blockmix._runtime.lanes import dot, padded, short_loops
 from blockmix._targets.regression.data.standardized import SINGULAR, standardize_rows
 from blockmix._targets.regression.interface import Regression
 from blockmix._targets.regression.posterior.evidence import GPrior, g_prior

@@ -14,8 +14,8 @@ import numpy as np
 from blockmix._engine.core.protocols import Turn
 from blockmix._engine.core.randomness import below, chance, pick
 from blockmix._runtime.arrays import Floats
+from blockmix._runtime.lanes import LANES, short_loops
 from blockmix._targets.regression.algebra.compiling import signed, unsigned
-from blockmix._targets.regression.algebra.lanes import LANES, short_loops
 from blockmix._targets.regression.algebra.neighbours import MEMBERS, enter, leave
 from blockmix._targets.regression.algebra.odds import ODDS, SUMS, TOTALS
 from blockmix._targets.regression.algebra.paths import Path, Setting, Weights, follow, refresh

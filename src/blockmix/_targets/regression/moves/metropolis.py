@@ -14,8 +14,8 @@ from blockmix._engine.core.protocols import Move, Turn, change, commit
 from blockmix._engine.core.randomness import below, chance
 from blockmix._engine.core.tally import BLOCK
 from blockmix._runtime.arrays import Floats
+from blockmix._runtime.lanes import short_loops
 from blockmix._targets.regression.algebra.compiling import signed, unsigned
-from blockmix._targets.regression.algebra.lanes import short_loops
 from blockmix._targets.regression.algebra.neighbours import (
     CROSSES,
     MEMBER,
