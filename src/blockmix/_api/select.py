@@ -13,8 +13,10 @@ from blockmix._runtime.blas import one_blas_thread
 from blockmix._runtime.errors import warn
 from blockmix._targets.regression.data.design import design_of
 from blockmix._targets.regression.data.priors import regression_of
+from blockmix._targets.regression.glm.cautions import glm_cautions
+from blockmix._targets.regression.glm.summaries import GlmSample, glm_additions
 from blockmix._targets.regression.posterior.cautions import data_cautions, prior_cautions
-from blockmix._targets.regression.posterior.fits import additions
+from blockmix._targets.regression.posterior.fits import Sample, additions
 from blockmix._targets.regression.solve import solve
 
 
@@ -22,6 +24,7 @@ def select_variables(
     X: Any,
     y: ArrayLike,
     *,
+    family: str = "gaussian",
     g: float | str | None = None,
     inclusion: float | tuple[float, float] | Mapping[Any, float] = 0.5,
     always: Iterable[Hashable] = (),
@@ -35,7 +38,7 @@ def select_variables(
     rng: Seed = None,
     executor: Executor | None = None,
 ) -> Selection:
-    """Bayesian variable selection in the linear model, under Zellner's g-prior.
+    """Bayesian variable selection in a linear, logistic or Poisson model, under a g-prior.
 
     Start with ``g="zellner-siow", inclusion=(1, 1)``, which let the data set the size of the
     effects and of the model. The defaults fix both, and a warning says when that misleads.
@@ -46,9 +49,12 @@ def select_variables(
         A column for each predictor, and none for the intercept. Columns may outnumber rows. Text
         and pandas categoricals are factors, whose levels enter or leave the model together.
     y : array_like
+    family : {"gaussian", "binomial", "poisson"}
+        "binomial" is for a y of two values, such as booleans or words, and "poisson" for counts.
+        Their marginal likelihoods are the Laplace approximations of Li and Clyde (2018).
     g : float or {"zellner-siow", "hyper-g/n", "empirical"}, optional
         The coefficients' prior variance, as a multiple of their sampling variance; or a prior on
-        that multiple. By default it is the number of rows.
+        that multiple. By default it is the number of rows. "empirical" is for "gaussian" only.
     inclusion : float, (float, float) or mapping
         Each predictor's prior probability; (A, B) to give that probability a Beta(A, B) prior; or
         a probability for each name, with 1/2 for the names left out.
@@ -61,7 +67,8 @@ def select_variables(
     sampler : {"auto", "exact", "averaged", "toggle", "swap"}
         "exact" lists every model, for up to 24 predictors. "averaged" is informed flips with
         block averaging; "toggle" and "swap" are single-flip and add/delete/swap Metropolis.
-        "auto" is "exact" up to 20 predictors and "averaged" beyond.
+        "auto" is "exact" up to 20 predictors and "averaged" beyond; with another family than
+        "gaussian" and many rows, it samples from 13 predictors on.
     precision : float, optional
         Stop sampling once every inclusion probability has a standard error below this.
     steps : int, optional
@@ -89,7 +96,7 @@ def select_variables(
     >>> fit.top_models[0].predictors, fit.pip.round(1)
     (('b',), array([0.2, 1. , 0.1]))
     """
-    design = design_of(X, y, names, factors, missing)
+    design = design_of(X, y, names, factors, missing, family)
     terms = [design.coding.names[j] for j in design.coding.live.tolist()]
     with one_blas_thread():
         regression = regression_of(design, g, inclusion, always)
@@ -106,9 +113,17 @@ def select_variables(
     )
     best = np.sort(posterior.best.terms[[0]].indices)
     with one_blas_thread():
-        nearby = additions(regression, best)
+        if family == "gaussian":
+            sample, nearby = Sample(regression, posterior.sample), additions(regression, best)
+        else:
+            sample, nearby = (
+                GlmSample(regression, posterior.sample),
+                glm_additions(regression, best),
+            )
+            for caution in glm_cautions(sample, best, terms):
+                warn(caution)
     for caution in prior_cautions(regression, posterior, best, nearby, terms):
         warn(caution)
     for doubt in posterior.doubts:
         warn(doubt.worded(terms, "predictor"))
-    return selection_of(design.coding, regression, posterior, nearby)
+    return selection_of(design, regression, posterior, sample, nearby)

@@ -14,10 +14,12 @@ from blockmix._runtime.arrays import Floats, Ints, read_only
 from blockmix._runtime.checks import real_number
 from blockmix._runtime.display import Tabular
 from blockmix._targets.regression.data.coding import Coding
+from blockmix._targets.regression.data.design import Design
+from blockmix._targets.regression.glm.summaries import GlmUncertainty
 from blockmix._targets.regression.interface import Posterior, Regression
 from blockmix._targets.regression.posterior.fits import Additions, Sample
 from blockmix._targets.regression.posterior.intervals import Uncertainty
-from blockmix._targets.regression.posterior.named import CredibleSet, Subset
+from blockmix._targets.regression.posterior.named import CredibleSet, Subset, model_in_words
 from blockmix._targets.regression.posterior.signals import Signals
 
 if TYPE_CHECKING:
@@ -30,7 +32,7 @@ _SHOWN_GROUPS = 3
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection(Tabular):
-    """The posterior over linear models. Arrays over predictors are in column order.
+    """The posterior over models. Arrays over predictors are in column order.
 
     Attributes
     ----------
@@ -42,8 +44,9 @@ class Selection(Tabular):
         Split R-hat of each inclusion indicator (1 if exact). It is undefined, and so NaN, where a
         sampler's `pip` is exactly 0 or 1: take the largest with `numpy.nanmax`.
     coefficients : numpy.ndarray
-        Posterior means over all models, in the units of X and y. A factor has one for each level
-        after its first, which is the difference from that first level.
+        Posterior means over all models, in the units of X and y; or of X and the log odds
+        (binomial) or log mean (Poisson). A factor has one for each level after its first, which is
+        the difference from that first level.
     coefficient_names : tuple
         The same as `names`, but that a factor has entries such as ``"site[north]"``.
     intercept : float
@@ -66,6 +69,9 @@ class Selection(Tabular):
         Whether the sampler's diagnostics passed and round-off is negligible.
     moves : tuple of (kind, share, changed)
         Each kind of move, with its share of the work and how often it changed the model.
+    family : str
+    event : object
+        The value of a binomial response whose probability is modelled; otherwise None.
     """
 
     names: tuple[Any, ...]
@@ -84,6 +90,8 @@ class Selection(Tabular):
     steps: int
     converged: bool
     moves: tuple[MoveReport, ...]
+    family: str
+    event: Any
     _coding: Coding
     _signals: Signals
     _uncertainty: Uncertainty
@@ -118,15 +126,19 @@ class Selection(Tabular):
     def predict(self, X: Any) -> Floats:
         """The model-averaged mean response at each row of X, which may also be a single row.
 
-        Columns are matched by name if both X and the fit have names; otherwise by position.
+        For the binomial family that is the probability of `event`. Columns are matched by name if
+        both X and the fit have names; otherwise by position.
         """
+        if isinstance(self._uncertainty, GlmUncertainty):
+            return self._uncertainty.predictions(self._coding.new_rows(X))
         slopes = self.coefficients[self._coding.live_coefficients()]
         return self.intercept + self._coding.new_rows(X) @ slopes
 
     def predict_interval(self, X: Any, level: float = 0.95) -> tuple[Floats, Floats]:
         """Equal-tailed intervals for a new response at each row of X, as the arrays (low, high).
 
-        They allow for the noise, and for doubt about the model and its coefficients.
+        They allow for the noise, and for doubt about the model and its coefficients. For the
+        binomial family they are credible intervals for the probability of `event` instead.
         """
         low, high = self._uncertainty.predictive_quantiles(self._coding.new_rows(X), _tails(level))
         return low, high
@@ -159,6 +171,7 @@ def overview(selection: Selection) -> list[tuple[str, str]]:
     rhat = None if selection.sampler == "exact" else largest_rhat(selection.rhat)
     checks = "" if rhat is None else f", R-hat at most {rhat:.3f}"
     return [
+        *[("family", model_in_words(selection))] * (selection.family != "gaussian"),
         ("rows", f"{selection.rows:,}"),
         ("sampler", selection.sampler + checks + ", NOT CONVERGED" * (not selection.converged)),
         ("mean model size", f"{size:.2f} of {len(selection.names):,} predictors"),
@@ -178,12 +191,16 @@ def write_report(
 
 
 def selection_of(
-    coding: Coding, regression: Regression, posterior: Posterior, nearby: Additions
+    design: Design, regression: Regression, posterior: Posterior, sample: Sample, nearby: Additions
 ) -> Selection:
     """Put a posterior in the user's names. `nearby` are the additions to its best model."""
-    sample, (best, probabilities) = Sample(regression, posterior.sample), posterior.best
+    coding, (best, probabilities) = design.coding, posterior.best
     pip_by_column = np.repeat(posterior.pip, np.diff(regression.starts))
-    means = regression.X.mean(axis=0)
+    means, slopes, level = regression.X.mean(axis=0), posterior.coefficients, regression.y.mean()
+    uncertainty = Uncertainty(sample, nearby, regression.g, pip_by_column)
+    if slopes is None:
+        uncertainty = GlmUncertainty(sample, nearby, regression.g, pip_by_column)
+        slopes, level = uncertainty.means(), uncertainty.level(means)
     return Selection(
         names=coding.names,
         pip=read_only(coding.by_column(posterior.pip)),
@@ -191,9 +208,9 @@ def selection_of(
         rhat=read_only(
             coding.by_column(posterior.rhat, 1 if posterior.method == "exact" else np.nan)
         ),
-        coefficients=read_only(coding.by_coefficient(posterior.coefficients)),
+        coefficients=read_only(coding.by_coefficient(slopes)),
         coefficient_names=coding.coefficient_names(),
-        intercept=float(regression.y.mean() - (means * posterior.coefficients).sum()),
+        intercept=float(level - (means * slopes).sum()),
         size_probabilities=read_only(
             np.pad(posterior.sizes, (0, len(coding.names) - len(coding.live)))
         ),
@@ -210,9 +227,11 @@ def selection_of(
         steps=posterior.steps,
         converged=not posterior.doubts,
         moves=posterior.moves,
+        family=regression.family,
+        event=design.event,
         _coding=coding,
         _signals=Signals(sample, posterior.pip, regression.always),
-        _uncertainty=Uncertainty(sample, nearby, regression.g, pip_by_column),
+        _uncertainty=uncertainty,
     )
 
 

@@ -26,8 +26,11 @@ class BetaBinomial(NamedTuple):
 Inclusion: TypeAlias = float | Floats | BetaBinomial
 
 
+FAMILIES = ("gaussian", "binomial", "poisson")
+
+
 class Regression(NamedTuple):
-    """A linear regression and its priors. The caller has checked all of it; nothing is modified.
+    """A regression and its priors. The caller has checked all of it; nothing is modified.
 
     Attributes
     ----------
@@ -44,6 +47,8 @@ class Regression(NamedTuple):
     g : float or str
         A number in (0, `evidence.LARGEST_G`], or one of `evidence.PRIORS_ON_G`.
     inclusion : Inclusion
+    family : str
+        One of `FAMILIES`. A binomial y is 0 or 1, and a Poisson one a count.
     """
 
     X: Floats
@@ -52,6 +57,7 @@ class Regression(NamedTuple):
     always: NDArray[np.bool_]
     g: float | str
     inclusion: Inclusion
+    family: str = "gaussian"
 
 
 class Models(NamedTuple):
@@ -80,8 +86,9 @@ class Posterior(NamedTuple):
         Inclusion probabilities, their Monte Carlo standard errors and split R-hat. If exact, the
         last two are 0 and 1. If sampled, R-hat is NaN where it is undefined, as for a term that is
         always in.
-    coefficients : (columns,) array
-        Posterior means, shrinkage included, in the units of X and y.
+    coefficients : (columns,) array or None
+        Posterior means, shrinkage included, in the units of X and y. Only the Gaussian family has
+        them here; the others' come from `sample`.
     sizes : (terms + 1,) array
         Entry k is the probability of k terms, counting those that are always in.
     sample : Models
@@ -103,7 +110,7 @@ class Posterior(NamedTuple):
     pip: Floats
     mcse: Floats
     rhat: Floats
-    coefficients: Floats
+    coefficients: Floats | None
     sizes: Floats
     sample: Models
     best: Models

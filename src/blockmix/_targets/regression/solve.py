@@ -8,15 +8,18 @@ from scipy.sparse import csr_array, hstack
 from blockmix._engine.core.driver import MAX_CHAINS
 from blockmix._runtime.arrays import Floats, Seed
 from blockmix._runtime.checks import MAX_STEPS, generator, one_of, real_number, whole_number
-from blockmix._targets.regression.data.reduced import Restoration, reduce
+from blockmix._targets.regression.data.reduced import reduce
+from blockmix._targets.regression.glm.sampled import sampled_glm
+from blockmix._targets.regression.glm.target import GlmSpace, all_log_weights, glm_space
 from blockmix._targets.regression.interface import Models, Posterior, Regression
-from blockmix._targets.regression.posterior.exact import enumerated
+from blockmix._targets.regression.posterior.exact import check_listable, enumerated, summary_of_all
 from blockmix._targets.regression.posterior.round_off import round_off_doubts
 from blockmix._targets.regression.posterior.summary import Summary
 from blockmix._targets.regression.sampled import sampled
 
 METHODS = ("auto", "exact", "averaged", "toggle", "swap")
-_LISTED_BY_DEFAULT = 20
+_ALWAYS_LISTED, _LISTED_BY_DEFAULT = 12, 20
+_MOST_LISTING_OPERATIONS = 2e10  # Between those, for a generalised linear model.
 _FEWEST_STEPS = 100
 
 
@@ -41,23 +44,38 @@ def solve(
     chains = whole_number("chains", chains, 1, MAX_CHAINS)
     if precision is not None:
         precision = real_number("precision", precision, 0, 1, "()")
-    source = generator(rng)
-    data, restoration = reduce(regression)
-    d = len(data.by_term)
+    run, d = (steps, chains, precision, generator(rng), executor), int((~regression.always).sum())
+    space = None if regression.family == "gaussian" else glm_space(regression)
     if method == "auto" or d == 0:
-        method = "exact" if d <= _LISTED_BY_DEFAULT else "averaged"
+        method = "exact" if _is_quick_to_list(d, space) else "averaged"
+    if method == "exact":
+        check_listable(d)
+    if space is not None:
+        listed = method == "exact"
+        found = (
+            summary_of_all(all_log_weights(space)) if listed else sampled_glm(space, method, *run)
+        )
+        return _restored(found, method, regression.always, None)
+    data, restoration = reduce(regression)
     if method == "exact":
         found = enumerated(data, restoration.response)
     else:
-        found = sampled(
-            data, restoration.response, method, steps, chains, precision, source, executor
-        )
+        found = sampled(data, restoration.response, method, *run)
     doubts = round_off_doubts(data, restoration.response, found)
     found = found._replace(doubts=doubts + found.doubts)
-    return _restored(found, method, regression.always, restoration)
+    coefficients = restoration.coefficients(found.coefficients, found.shrinkage)
+    return _restored(found, method, regression.always, coefficients)
 
 
-def _restored(found: Summary, method: str, always: np.ndarray, back: Restoration) -> Posterior:
+def _is_quick_to_list(d: int, space: GlmSpace | None) -> bool:
+    if space is None or not _ALWAYS_LISTED < d <= _LISTED_BY_DEFAULT:
+        return d <= _LISTED_BY_DEFAULT
+    return bool(2**d * space.cost(space.starts[:1]) <= _MOST_LISTING_OPERATIONS)
+
+
+def _restored(
+    found: Summary, method: str, always: np.ndarray, coefficients: Floats | None
+) -> Posterior:
     """Put the terms that are always in among the others again."""
     optional, forced = np.flatnonzero(~always), int(always.sum())
 
@@ -78,7 +96,7 @@ def _restored(found: Summary, method: str, always: np.ndarray, back: Restoration
         pip=by_term(found.pip, 1.0),
         mcse=by_term(found.mcse, 0.0),
         rhat=by_term(found.rhat, 1.0 if method == "exact" else np.nan),
-        coefficients=back.coefficients(found.coefficients, found.shrinkage),
+        coefficients=coefficients,
         sizes=np.pad(found.sizes, (forced, len(optional) + 1 - len(found.sizes))),
         sample=whole(found.sample),
         best=whole(found.best),

@@ -11,13 +11,10 @@ from blockmix._runtime.arrays import Floats
 from blockmix._runtime.checks import one_of
 from blockmix._runtime.errors import InputError, warn
 from blockmix._targets.regression.data.coding import Coding
-from blockmix._targets.regression.data.columns import (
-    Columns,
-    as_array,
-    columns_of,
-    gaps_and_infinities,
-)
+from blockmix._targets.regression.data.columns import Columns, columns_of, gaps_and_infinities
 from blockmix._targets.regression.data.faults import Fault, level_fault, refuse, title
+from blockmix._targets.regression.data.response import response_of
+from blockmix._targets.regression.interface import FAMILIES
 
 _LIKE_GAPS = ("?", ".", "N/A", "n/a", "NaN", "nan")
 
@@ -28,13 +25,18 @@ class Design(NamedTuple):
     X: Floats
     y: Floats
     coding: Coding
+    family: str
+    event: Any  # What a binomial response of 1 stands for.
 
 
-def design_of(X: Any, y: Any, names: Sequence[Any] | None, factors: Any, missing: str) -> Design:
+def design_of(
+    X: Any, y: Any, names: Sequence[Any] | None, factors: Any, missing: str, family: str
+) -> Design:
     """Check a table and its response, refusing every unusable column at once."""
     dropping = one_of("missing", missing, ("refuse", "drop")) == "drop"
     columns = columns_of(X, names, factors)
-    response, faults = _response(y, columns.values.shape, dropping)
+    family = one_of("family", family, FAMILIES)
+    response, event, faults = response_of(y, columns.values.shape, family, dropping)
     indexes: list[Any] = [getattr(table, "index", None) for table in (X, y)]
     if all(hasattr(index, "equals") for index in indexes) and not indexes[0].equals(indexes[1]):
         raise InputError(
@@ -51,25 +53,7 @@ def design_of(X: Any, y: Any, names: Sequence[Any] | None, factors: Any, missing
     if response.min() == response.max():
         raise InputError("y is constant, so the intercept already explains it.")
     coding = _coding(columns)
-    return Design(coding.matrix(columns.values), response, coding)
-
-
-def _response(y: Any, shape: tuple[int, ...], dropping: bool) -> tuple[Floats, list[Fault]]:
-    cells = as_array(y, "y")
-    if cells.shape != shape[:1]:
-        raise InputError(
-            f"X must have a row for each value of y; their shapes are {shape} and {cells.shape}."
-        )
-    column = columns_of(cells[:, None], ["y"])
-    if column.levels or column.faults:
-        return column.values[:, 0], [Fault("response", "y", "y must hold numbers only.")]
-    faults = [
-        Fault("response", "y", fault.detail.replace(title("y"), "y"))
-        for fault in gaps_and_infinities(column, dropping)
-    ]
-    if faults and np.isnan(column.values).any() and not dropping:
-        faults = [faults[0]._replace(kind="response gap")]
-    return column.values[:, 0], faults
+    return Design(coding.matrix(columns.values), response, coding, family, event)
 
 
 def _crowded(columns: Columns) -> list[Fault]:

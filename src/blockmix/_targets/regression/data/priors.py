@@ -20,12 +20,11 @@ _LEAST_INCLUSION = 1e-30
 
 def regression_of(design: Design, g: Any, inclusion: Any, always: Any) -> Regression:
     """Put the priors on a design."""
-    X, y, coding = design
+    X, y, coding, family, _ = design
     forced = np.zeros(len(coding.names), bool)
     forced[positions("always", always, coding.names)] = True
-    regression = Regression(
-        X, y, coding.starts(), forced[coding.live], _g(g, len(y)), _inclusion(inclusion, coding)
-    )
+    priors = _g(g, len(y), family), _inclusion(inclusion, coding)
+    regression = Regression(X, y, coding.starts(), forced[coding.live], *priors, family)
     if regression.always.any():
         names = listed([coding.names[j] for j in coding.live[regression.always]])
         if (width := np.diff(regression.starts)[regression.always].sum()) >= len(y) - 1:
@@ -41,11 +40,17 @@ def regression_of(design: Design, g: Any, inclusion: Any, always: Any) -> Regres
     return regression
 
 
-def _g(g: Any, rows: int) -> float | str:
+def _g(g: Any, rows: int, family: str) -> float | str:
     if not isinstance(g, str):
         return float(rows) if g is None else real_number("g", g, 0, LARGEST_G, "(]")
     if g not in PRIORS_ON_G:
         raise InputError(f"g must be a number or one of {listed(PRIORS_ON_G)}, not {quoted(g)}.")
+    if g == "empirical" and family != "gaussian":
+        # Near separation the Wald statistic collapses, so g would be 0 and columns would be free.
+        raise InputError(
+            f'g="empirical" does not work with family="{family}". Pass g="zellner-siow" or '
+            'g="hyper-g/n", or a number.'
+        )
     return g
 
 

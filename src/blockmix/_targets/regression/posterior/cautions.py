@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from blockmix._listed.chain.names import listed, quoted
 from blockmix._runtime.arrays import Floats, Ints
+from blockmix._targets.regression.glm import laplace
 from blockmix._targets.regression.interface import BetaBinomial, Posterior, Regression
-from blockmix._targets.regression.posterior.duplicates import duplicates
+from blockmix._targets.regression.posterior.duplicates import copies_of_response, duplicates
 from blockmix._targets.regression.posterior.evidence import log_evidence
 from blockmix._targets.regression.posterior.fits import Additions
 from blockmix._targets.regression.posterior.prior import model_prior
@@ -20,22 +21,22 @@ _SIZE_REMEDY = "Pass inclusion=(1, 1) to let the data set the size, or a small p
 _MOST_UNSUPPORTED = 12
 _FEWEST_RESIDUAL_FREEDOM = 3
 _MOST_NOISE_INFLATION = 2.0
+_MOST_SHRINKAGE_BIAS = 2.0  # In standard errors.
+_SMALL_COUNT = 5  # Counts that all exceed this are nearly Gaussian.
 _STRONG_ODDS = math.log(20)
 _DECISIVE_ODDS = math.log(1000)
 
 
 def data_cautions(regression: Regression, names: Sequence[Any]) -> list[str]:
     """What can be said before any fit. `names` are those of the terms."""
-    found = []
-    low, high = regression.y.min(), regression.y.max()
-    if ((regression.y == low) | (regression.y == high)).all():
+    found = [
+        text for text in (_better_family(regression), _foreseen_saturation(regression)) if text
+    ]
+    if (echoes := copies_of_response(regression)).any():
         found.append(
-            f"The response takes only the values {low:g} and {high:g}, but is fitted as Gaussian: "
-            "this is a linear model, not a logistic one. Take the inclusion probabilities as a "
-            "rough guide; predictions and intervals can leave that range."
+            f"The response is repeated, up to scale and shift, in {_listed(names, echoes)}, which "
+            "leaves nothing for the other predictors to explain. Drop any such copy."
         )
-    if foreseen := _foreseen_saturation(regression):
-        found.append(foreseen)
     copies, originals = duplicates(regression)
     if len(copies):
         others = [names[j] for j in copies[1:]]
@@ -66,6 +67,23 @@ def prior_cautions(
 
 def _listed(names: Sequence[Any], chosen: NDArray[np.bool_]) -> str:
     return listed([names[j] for j in np.flatnonzero(chosen).tolist()])
+
+
+def _better_family(regression: Regression) -> str | None:
+    y, low, high = regression.y, regression.y.min(), regression.y.max()
+    if regression.family != "gaussian":
+        return None
+    if ((y == low) | (y == high)).all():
+        return (
+            f"The response takes only the values {low:g} and {high:g}, but is fitted as Gaussian, "
+            'so predictions can leave that range. Pass family="binomial" for a logistic model.'
+        )
+    if 0 <= low <= _SMALL_COUNT and (y == y.round()).all():
+        return (
+            f"The response holds whole numbers from {low:,.0f} to {high:,.0f}, but is fitted as "
+            'Gaussian. If they are counts, pass family="poisson".'
+        )
+    return None
 
 
 def _foreseen_saturation(regression: Regression) -> str | None:
@@ -133,11 +151,11 @@ def _size_from_prior(regression: Regression, posterior: Posterior) -> str | None
 def _log_factors(g: float | str, regression: Regression, nearby: Additions) -> Floats:
     """The log Bayes factor for adding each term; -inf where too few rows are left to judge."""
     rows, sizes = len(regression.y), nearby.columns + np.diff(regression.starts)
-    known = np.isfinite(nearby.then_unexplained) & (rows - 1 - sizes >= _FEWEST_RESIDUAL_FREEDOM)
-    factors = np.full(len(sizes), -np.inf)
-    factors[known] = log_evidence(g, rows, sizes[known], nearby.then_unexplained[known])
-    factors -= log_evidence(g, rows, nearby.columns, nearby.unexplained)
-    return factors
+    evidence = log_evidence if regression.family == "gaussian" else laplace.log_evidence
+    known = np.isfinite(nearby.then_statistics) & (rows - 1 - sizes >= _FEWEST_RESIDUAL_FREEDOM)
+    factors = nearby.gains - evidence(g, rows, nearby.columns, nearby.statistic) + 0.0 * sizes
+    factors[known] += evidence(g, rows, sizes[known], nearby.then_statistics[known])
+    return np.where(known, factors, -np.inf)
 
 
 def _log_prior_odds(regression: Regression, best: Ints) -> Floats:
@@ -179,26 +197,33 @@ def _misleading_g(
 ) -> str | None:
     """A fixed g caps the evidence when the fit is very close, and drowns it when g is huge."""
     g, rows = regression.g, len(regression.y)
-    if isinstance(g, str):
+    if isinstance(g, str) or copies_of_response(regression).any():
         return None
+    gaussian = regression.family == "gaussian"
     remedy = 'Pass g="zellner-siow", which lets the data choose g.'
     fixed = f"g is fixed at {g:,.6g}" + " (the number of rows)" * (g == rows)
     prior = _log_prior_odds(regression, best)
-    factors, adapted = (_log_factors(own, regression, nearby) for own in (g, "empirical"))
+    free = "empirical" if gaussian else "zellner-siow"
+    factors, adapted = (_log_factors(own, regression, nearby) for own in (g, free))
     # Choosing the best of many terms finds strong evidence by chance.
     strong = adapted + np.minimum(prior, -math.log(len(prior))) > _STRONG_ODDS
     hidden = strong & (posterior.pip < 0.5) & (factors + prior < 0)
     if hidden.any():
         return f"{fixed}, which hides strong evidence for {_listed(names, hidden)}. {remedy}"
+    if not gaussian:
+        bias = math.sqrt(nearby.statistic) / (1 + g)
+        symptom = f"shrinks the coefficients by {bias:,.1f} standard errors"
+        return f"{fixed}, which {symptom}. {remedy}" if bias > _MOST_SHRINKAGE_BIAS else None
     freedom = rows - 1 - nearby.columns
     # With the best of many models, the residuals understate the noise.
     chance = (len(prior) / max(len(best), 1)) ** (2 * len(best) / max(freedom, 1))
-    noise = nearby.unexplained * (rows - 1) / max(freedom, 1) * chance
-    assumed = (1 + g * nearby.unexplained) / (1 + g)
+    noise = nearby.statistic * (rows - 1) / max(freedom, 1) * chance
+    assumed = (1 + g * nearby.statistic) / (1 + g)
     if freedom >= _FEWEST_RESIDUAL_FREEDOM and assumed > _MOST_NOISE_INFLATION * noise:
         return (
             f"{fixed}, which is too small for so close a fit (R-squared "
-            f"{1 - nearby.unexplained:.6g}). It overstates the noise, so it shrinks the "
-            f"coefficients, widens the intervals and hides smaller effects. {remedy}"
+            f"{1 - nearby.statistic:.6g}, from {listed([names[t] for t in best])}). It overstates "
+            "the noise, so it shrinks the coefficients, widens the intervals and hides smaller "
+            f"effects. {remedy}"
         )
     return None

@@ -117,15 +117,20 @@ def _best_g(rows: int, k: Any, u: Any) -> Any:
     return np.maximum((1 - u) / u * (rows - 1 - k) / np.maximum(k, 1) - 1, 0.0) * (k > 0)
 
 
+@either_way
+def log_density(prior: GPrior, log_g: Any) -> Any:
+    """The log of the prior density of log g, for a number or an array."""
+    g, rows = np.exp(log_g), prior.rows
+    if prior.kind == _ZELLNER_SIOW:
+        return (math.log(rows / (2 * math.pi)) - log_g - rows / g) / 2
+    return log_g - math.log(2 * rows) - 1.5 * np.log1p(g / rows)
+
+
 @subroutine
 def _height(prior: GPrior, k: int, u: float, log_g: float) -> float:
     """The log of B(g) times the prior density of log g."""
-    g, rows = math.exp(log_g), prior.rows
-    if prior.kind == _ZELLNER_SIOW:
-        density = (math.log(rows / (2 * math.pi)) - log_g - rows / g) / 2
-    else:
-        density = log_g - math.log(2 * rows) - 1.5 * math.log1p(g / rows)
-    return float(density + log_factor(rows, k, u, g, math.log1p(g)))
+    g = math.exp(log_g)
+    return float(log_density(prior, log_g) + log_factor(prior.rows, k, u, g, math.log1p(g)))
 
 
 @subroutine

@@ -42,21 +42,30 @@ class _Path(NamedTuple):
 
 def enumerated(data: Reduced, response: Floats) -> Summary:
     """Exact, up to round-off."""
-    d = len(data.by_term)
+    with progress.stage("Listing models"), one_blas_thread():
+        probabilities, shrinkages = log_weights(data, response)
+        found = summary_of_all(probabilities)
+        shrinkages *= probabilities
+        coefficients = _fit_all(data, response, shrinkages)[1]
+    return found._replace(coefficients=coefficients, shrinkage=float(shrinkages.sum()))
+
+
+def check_listable(d: int) -> None:
+    """Refuse to list the models of too many terms."""
     if d > MOST_TERMS:
         raise InputError(
             f"The models of {d:,} predictors are too many to list (at most {MOST_TERMS} "
             "predictors). Use the sampler 'auto'."
         )
     require_memory(56.0 * 2**d, f"Listing the models of {d} predictors", "Use the sampler 'auto'.")
-    with progress.stage("Listing models"), one_blas_thread():
-        probabilities, shrinkages = log_weights(data, response)
-        probabilities -= probabilities.max()
-        np.exp(probabilities, out=probabilities)
-        probabilities /= probabilities.sum()
-        shrinkages *= probabilities
-        coefficients = _fit_all(data, response, shrinkages)[1]
 
+
+def summary_of_all(logs: Floats) -> Summary:
+    """From every model's log weight, which it overwrites with the model's probability."""
+    d = len(logs).bit_length() - 1
+    logs -= logs.max()
+    probabilities = np.exp(logs, out=logs)
+    probabilities /= probabilities.sum()
     pip, folded = np.empty(d), probabilities
     for t in reversed(range(d)):
         without, including = folded.reshape(2, -1)
@@ -67,8 +76,6 @@ def enumerated(data: Reduced, response: Floats) -> Summary:
         pip=pip,
         mcse=np.zeros(d),
         rhat=np.ones(d),
-        coefficients=coefficients,
-        shrinkage=float(shrinkages.sum()),
         sizes=sizes.astype(np.float64),
         sample=_heaviest(_thinned(probabilities), d, _SAMPLE),
         best=_heaviest(np.where(probabilities >= cutoff, probabilities, 0), d, BEST),

@@ -1,7 +1,8 @@
 """Least squares within given models, on centred columns of unit length.
 
 The samplers keep only which terms each model has. Whatever else is wanted of a model is worked out
-here, afterwards.
+here, afterwards. A fit's *statistic* is what its shrinkage depends on: 1 - R^2, or in a generalised
+linear model the Wald statistic.
 """
 
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from scipy.sparse import csr_array
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._targets.regression.data.standardized import SINGULAR, standardize
 from blockmix._targets.regression.interface import Models, Regression
+from blockmix._targets.regression.posterior import evidence
 
 _CHUNK_ENTRIES = 2**20
 _BATCH_MODELS = 4096
@@ -67,11 +69,12 @@ class Additions(NamedTuple):
     """
 
     columns: int
-    unexplained: float  # 1 - R^2.
-    then_unexplained: Floats  # For each term.
+    statistic: float
+    then_statistics: Floats  # For each term.
     slopes: Floats  # For each column of the design,
     inflations: Floats  # with its variance inflation factor
     lengths: Floats  # and the length that it was divided by.
+    gains: Floats | float = 0.0  # In each term's log evidence, beyond what the statistics tell.
 
 
 def additions(regression: Regression, terms: Ints) -> Additions:
@@ -110,40 +113,59 @@ class Batch(NamedTuple):
     members: Ints  # Positions among `Sample.columns`.
     roots: Floats  # Inverse Cholesky factors R, so that (X'X)^-1 = R'R.
     slopes: Floats
-    unexplained: Floats
+    statistics: Floats
+    means: Floats  # The point at which the slopes add nothing to a prediction.
+    levels: Floats  # The prediction there,
+    variances: Floats  # and its variance, in units of the noise.
 
 
 class Sample:
     """Weighted models with their own copy of the data that they use, for fitting them later."""
+
+    shrinkage = staticmethod(evidence.shrinkage)
 
     def __init__(self, regression: Regression, models: Models) -> None:
         self.models, self.starts, self.rows = models, regression.starts, len(regression.y)
         self.columns = columns_of_terms(self.starts, models.terms.indices)
         self.predictors = scaled(regression.X, self.columns)
         self.response = scaled_response(regression.y)
+        self.freedom: float = self.rows - 1
+
+    def noise(self, s: Floats, statistics: Floats) -> Floats:
+        """The squared scale of the noise, given each model's values s of the shrinkage."""
+        variance: Floats = (1 - s + s * statistics[:, None]) / self.freedom
+        return variance
 
     def batches(self, most: int, operations: float) -> Iterator[Batch]:
         """Fit about `most` models at most, and fewer where they would take more `operations`."""
-        vectors, [response] = self.predictors.vectors, self.response.vectors
         size = float(self.models.weights @ (self.models.terms @ np.diff(self.starts))) + 1
         cost = size**2 * (size + self.rows * (self._gram is None))
         terms, weights = thinned(self.models, int(min(most, max(256, operations / cost))))
         members = terms.astype(np.int8) @ self._columns_by_term()
         members.sort_indices()
-        sizes, cross = np.diff(members.indptr), vectors @ response
+        sizes = np.diff(members.indptr)
         for k in np.unique(sizes).tolist():
             alike = np.flatnonzero(sizes == k)
             entries = max(k, 1) * (self.rows if self._gram is None else max(k, 1))
             step = max(1, min(_BATCH_MODELS, _CHUNK_ENTRIES // entries))
             for models in np.split(alike, range(step, len(alike), step)):
                 own = members.indices[members.indptr[models, None] + np.arange(k)]
-                roots = np.linalg.inv(np.linalg.cholesky(self._grams(own)))
-                rotated = np.einsum("mij,mj->mi", roots, cross[own])
-                slopes = np.einsum("mij,mi->mj", roots, rotated)
-                unexplained = 1 - np.einsum("mi,mi->m", rotated, rotated)
-                for m in np.flatnonzero(unexplained < _NEARLY_PERFECT):
-                    unexplained[m] = np.square(response - slopes[m] @ vectors[own[m]]).sum()
-                yield Batch(weights[models], own, roots, slopes, unexplained)
+                yield self._fitted(weights[models], own)
+
+    def _fitted(self, weights: Floats, members: Ints) -> Batch:
+        vectors, [response] = self.predictors.vectors, self.response.vectors
+        roots = np.linalg.inv(np.linalg.cholesky(self._grams(members)))
+        rotated = np.einsum("mij,mj->mi", roots, self._cross[members])
+        slopes = np.einsum("mij,mi->mj", roots, rotated)
+        unexplained = 1 - np.einsum("mi,mi->m", rotated, rotated)
+        for m in np.flatnonzero(unexplained < _NEARLY_PERFECT):
+            unexplained[m] = np.square(response - slopes[m] @ vectors[members[m]]).sum()
+        centre = np.zeros_like(slopes), 0 * weights, np.full(len(weights), 1 + 1 / self.rows)
+        return Batch(weights, members, roots, slopes, unexplained, *centre)
+
+    @cached_property
+    def _cross(self) -> Floats:
+        return np.asarray(self.predictors.vectors @ self.response.vectors[0])
 
     @cached_property
     def _gram(self) -> Floats | None:

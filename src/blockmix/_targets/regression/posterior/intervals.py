@@ -8,6 +8,7 @@ scale are
     s x'b     and   v (1 + 1/n + s x'(X'X)^-1 x)    for the response at x.
 
 Over all models each is a mixture of those, and a coefficient is also 0 in every model without it.
+A generalised linear model's are the same with v = 1, weighted rows and infinite freedom.
 """
 
 from collections.abc import Iterator
@@ -19,12 +20,12 @@ import numpy as np
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.blas import one_blas_thread
 from blockmix._runtime.parallel import checkpoint
-from blockmix._targets.regression.posterior.evidence import Shrinkage, shrinkage
+from blockmix._targets.regression.posterior.evidence import Shrinkage
 from blockmix._targets.regression.posterior.fits import Additions, Batch, Sample
 from blockmix._targets.regression.posterior.mixtures import quantile
 
 _NODES = 4
-_COEFFICIENT_MODELS = 2**16
+COEFFICIENT_MODELS = 2**16
 _PREDICTION_MODELS = 2**12
 _OPERATIONS = 2e9
 _ROWS_AT_ONCE = 256
@@ -51,14 +52,19 @@ class Uncertainty:
         spreads: Floats = self._nearby.lengths / np.sqrt(self._sample.rows - 1)
         return spreads
 
+    def means(self) -> Floats:
+        """Of each coefficient."""
+        columns, weights, centres, _ = self._components
+        return self._pip * np.bincount(columns, weights * centres, len(self._pip)) * self._units
+
     def standard_deviations(self) -> Floats:
         """Of each coefficient. With only 3 rows they are infinite."""
         (columns, weights, centres, scales), pip = self._components, self._pip
-        freedom = self._sample.rows - 1
+        freedom = self._sample.freedom
         if freedom <= 2:
             return np.where(pip > 0, np.inf, 0.0)
         means = np.bincount(columns, weights * centres, len(pip))
-        squares = (centres - means[columns]) ** 2 + scales**2 * freedom / (freedom - 2)
+        squares = (centres - means[columns]) ** 2 + scales**2 / (1 - 2 / freedom)
         within = np.bincount(columns, weights * squares, len(pip))
         deviations: Floats = np.sqrt(pip * (within + (1 - pip) * means**2)) * self._units
         return deviations
@@ -67,7 +73,7 @@ class Uncertainty:
         """The point with `share` of each coefficient's posterior below it."""
         columns, *laws = self._components
         bounds = np.searchsorted(columns, np.arange(len(self._pip) + 1))
-        points, freedom = np.zeros(len(self._pip)), self._sample.rows - 1
+        points, freedom = np.zeros(len(self._pip)), self._sample.freedom
         for j in np.flatnonzero((self._pip > min(share, 1 - share)) & (np.diff(bounds) > 0)):
             weights, centres, scales = (law[bounds[j] : bounds[j + 1]] for law in laws)
             # The mass at 0 lies either wholly above the point, or wholly below it, or on it.
@@ -81,47 +87,53 @@ class Uncertainty:
     def predictive_quantiles(self, X: Floats, shares: tuple[float, ...]) -> Floats:
         """For each of `shares`, the quantile of a new response at each row of the design X."""
         sample, points = self._sample, np.empty((len(shares), len(X)))
+        for row, mixture in enumerate(self._mixtures(X)):
+            points[:, row] = [quantile(share, *mixture, sample.freedom) for share in shares]
+        points *= sample.response.lengths
+        return points + sample.response.means
+
+    def _mixtures(
+        self, X: Floats, most: int = _PREDICTION_MODELS
+    ) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """The weights, centres and scales of the prediction at each row."""
+        sample = self._sample
         _, means, lengths = sample.predictors
         with one_blas_thread():
-            fits = list(self._fits(_PREDICTION_MODELS))
+            fits = list(self._fits(most))
             weights = np.concatenate([(b.weights[:, None] * s.weights).ravel() for b, s in fits])
             for first in range(0, len(X), _ROWS_AT_ONCE):
                 rows = (X[first : first + _ROWS_AT_ONCE, sample.columns] - means) / lengths
                 laws = np.concatenate([self._predictive(rows, *fit) for fit in fits], axis=2)
-                for row, (centres, scales) in enumerate(zip(*laws, strict=True), first):
+                for centres, scales in zip(*laws, strict=True):
                     checkpoint()
-                    points[:, row] = [
-                        quantile(share, weights, centres, scales, sample.rows - 1)
-                        for share in shares
-                    ]
-        points *= sample.response.lengths
-        return points + sample.response.means
+                    yield weights, centres, scales
 
     def _predictive(self, rows: Floats, batch: Batch, shrunk: Shrinkage) -> Floats:
         """Centres and scales, shaped (2, rows, components)."""
-        n, s = self._sample.rows, shrunk.values
-        x = rows.T[batch.members]
-        fitted = np.einsum("mkr,mk->rm", x, batch.slopes)[..., None]
+        s, x = shrunk.values, rows.T[batch.members] - batch.means[..., None]
+        fitted = batch.levels[:, None] + s * np.einsum("mkr,mk->rm", x, batch.slopes)[..., None]
         leverage = np.square(batch.roots @ x).sum(axis=1).T[..., None]
-        variances = _noise(s, batch.unexplained, n) * (1 + 1 / n + s * leverage)
-        return np.stack([s * fitted, np.sqrt(variances)]).reshape(2, len(rows), -1)
+        variances = self._sample.noise(s, batch.statistics) * (
+            batch.variances[:, None] + s * leverage
+        )
+        return np.stack([fitted, np.sqrt(variances)]).reshape(2, len(rows), -1)
 
     def _fits(self, most: int) -> Iterator[tuple[Batch, Shrinkage]]:
         for batch in self._sample.batches(most, _OPERATIONS):
             checkpoint()
-            yield batch, self._shrinkage(batch.members.shape[1], batch.unexplained)
+            yield batch, self._shrinkage(batch.members.shape[1], batch.statistics)
 
-    def _shrinkage(self, columns: int | Ints, unexplained: Floats) -> Shrinkage:
-        return _condensed(shrinkage(self._g, self._sample.rows, columns, unexplained))
+    def _shrinkage(self, columns: int | Ints, statistics: Floats) -> Shrinkage:
+        return _condensed(self._sample.shrinkage(self._g, self._sample.rows, columns, statistics))
 
     @cached_property
     def _components(self) -> _Components:
         """Sorted by column, with weights that add up to 1 for each."""
         sample, parts = self._sample, []
         with one_blas_thread():
-            for batch, shrunk in self._fits(_COEFFICIENT_MODELS):
+            for batch, shrunk in self._fits(COEFFICIENT_MODELS):
                 inflations = np.square(batch.roots).sum(axis=1)
-                fit = batch.weights, batch.slopes, inflations, batch.unexplained
+                fit = batch.weights, batch.slopes, inflations, batch.statistics
                 parts.append(self._laws(sample.columns[batch.members], *fit, shrunk))
         parts += self._unrecorded(np.concatenate([part.columns for part in parts]))
         columns, weights, centres, scales = map(np.concatenate, zip(*parts, strict=True))
@@ -137,12 +149,12 @@ class Uncertainty:
         wanted = (self._pip > 0) & np.isfinite(nearby.slopes)
         wanted[recorded] = False
         sizes = np.repeat(nearby.columns + widths, widths)
-        unexplained = np.repeat(nearby.then_unexplained, widths)
+        statistics = np.repeat(nearby.then_statistics, widths)
         columns = np.flatnonzero(wanted)
         for first in range(0, len(columns), _PREDICTION_MODELS):
             own = columns[first : first + _PREDICTION_MODELS]
-            fit = nearby.slopes[own, None], nearby.inflations[own, None], unexplained[own]
-            shrunk = self._shrinkage(sizes[own], unexplained[own])
+            fit = nearby.slopes[own, None], nearby.inflations[own, None], statistics[own]
+            shrunk = self._shrinkage(sizes[own], statistics[own])
             yield self._laws(own[:, None], np.ones(len(own)), *fit, shrunk)
 
     def _laws(
@@ -151,12 +163,12 @@ class Uncertainty:
         weights: Floats,
         slopes: Floats,
         inflations: Floats,
-        unexplained: Floats,
+        statistics: Floats,
         shrunk: Shrinkage,
     ) -> _Components:
         """A component for each model, each of its columns and each value of the shrinkage."""
         s = shrunk.values
-        variances = (s * _noise(s, unexplained, self._sample.rows))[:, None] * inflations[..., None]
+        variances = (s * self._sample.noise(s, statistics))[:, None] * inflations[..., None]
         arrays = np.broadcast_arrays(
             columns[..., None],
             (weights[:, None] * shrunk.weights)[:, None],
@@ -164,11 +176,6 @@ class Uncertainty:
             np.sqrt(variances),
         )
         return _Components(*(array.ravel() for array in arrays))
-
-
-def _noise(s: Floats, unexplained: Floats, rows: int) -> Floats:
-    variance: Floats = (1 - s + s * unexplained[:, None]) / (rows - 1)
-    return variance
 
 
 def _condensed(shrunk: Shrinkage) -> Shrinkage:

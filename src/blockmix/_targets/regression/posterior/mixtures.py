@@ -15,7 +15,9 @@ _TOLERANCE = 1e-9
 _MOST_STEPS = 200
 
 
-def quantile(share: float, weights: Floats, centres: Floats, scales: Floats, freedom: int) -> float:
+def quantile(
+    share: float, weights: Floats, centres: Floats, scales: Floats, freedom: float
+) -> float:
     """The point with `share` of the mixture below it. The `weights` need not add up to 1.
 
     >>> round(quantile(0.975, np.ones(1), np.zeros(1), np.ones(1), 10), 4)
@@ -31,7 +33,7 @@ def quantile(share: float, weights: Floats, centres: Floats, scales: Floats, fre
 
 
 @functools.lru_cache(maxsize=4)
-def _table(freedom: int) -> Floats:
+def _table(freedom: float) -> Floats:
     knots = np.linspace(-1, 1, _INTERVALS + 1)[1:-1]
     return np.concatenate([[0.0], stdtr(freedom, knots / (1 - np.abs(knots))), [1.0]])
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from blockmix._engine.diagnostics.activity import MoveReport
+from blockmix._listed.chain.names import quoted
 from blockmix._runtime.arrays import Floats
 
 
@@ -61,7 +62,17 @@ class SelectionLike(Protocol):
     def converged(self) -> bool: ...
     @property
     def moves(self) -> tuple[MoveReport, ...]: ...
+    @property
+    def family(self) -> str: ...
+    @property
+    def event(self) -> Any: ...
     def interval(self, level: float = ...) -> tuple[Floats, Floats]: ...
+
+
+def model_in_words(selection: SelectionLike) -> str:
+    """The family of a generalised linear model, its event, and that it is approximated."""
+    event = f", for the event {quoted(selection.event)}" * (selection.family == "binomial")
+    return f"{selection.family}{event} (Laplace approximation)"
 
 
 def ranked(selection: SelectionLike, most: int) -> list[tuple[int, range]]:

@@ -21,11 +21,11 @@ class Summary(NamedTuple):
     pip: Floats
     mcse: Floats
     rhat: Floats
-    coefficients: Floats
-    shrinkage: float  # The mean of g / (1 + g).
     sizes: Floats
     sample: Models
     best: Models
+    coefficients: Floats = np.zeros(0)  # Only the Gaussian family has these,
+    shrinkage: float = np.nan  # and this mean of g / (1 + g).
     steps: int = 0
     moves: tuple[MoveReport, ...] = ()
     doubts: tuple[Doubt, ...] = ()
@@ -34,7 +34,11 @@ class Summary(NamedTuple):
 def summarize(outcome: Outcome, steps: int) -> Summary:
     """Pool the chains."""
     record, (pip, mcse, rhat) = outcome.record, outcome.estimates
-    coefficients, sizes, shrinkage = outcome.plan.kernel.move(Summaries).means(record.extras)
+    if summaries := outcome.plan.kernel.move(Summaries):
+        coefficients, sizes, shrinkage = summaries.means(record.extras)
+    else:
+        coefficients, shrinkage = np.zeros(0), np.nan
+        sizes = np.bincount(record.draws.sum(axis=2, dtype=int).ravel()) / record.log_weights.size
     packed = np.packbits(record.draws, axis=2).reshape(record.log_weights.size, -1)
     keys = packed.view(f"V{packed.shape[1]}").ravel()
     _, firsts, which, counts = np.unique(keys, True, True, True)
