@@ -12,8 +12,8 @@ ROOT = Path(blockmix.__file__).parent
 # Each part may import those before it, and none after.
 ORDER = [
     "_runtime",
-    *["_listed.chain", "_listed.partition", "_listed.spectrum", "_listed.bounds"],
-    *["_listed.search", "_listed.kernels", "_listed"],
+    *["_listed.chain", "_listed.algebra", "_listed.partition", "_listed.spectrum"],
+    *["_listed.bounds", "_listed.search", "_listed.kernels", "_listed"],
     "_engine",
     *["_targets", "models"],
     "_io",

@@ -1,5 +1,6 @@
 import itertools
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -69,3 +70,29 @@ def test_variable_selection_has_the_g_prior_posterior():
 def test_refusals(call, message):
     with pytest.raises(bm.InputError, match=message):
         call()
+
+
+def test_metropolis_proposes_a_uniform_neighbour_whatever_the_edges_weigh():
+    graph = nx.Graph([("a", "b", {"weight": 7}), ("b", "c"), ("c", "a"), ("c", "d"), ("d", "d")])
+    weights = np.array([1.0, 5.0, 2.0, 1e-200])
+    chain = bm.models.metropolis(np.log(weights) + 5000, graph)
+    proposal = nx.to_numpy_array(graph, weight=None)
+    proposal /= proposal.sum(axis=1, keepdims=True)
+    moves = np.minimum(proposal, proposal.T * weights / weights[:, None]) * (1 - np.eye(4))
+    assert chain.P.toarray() == pytest.approx(moves + np.diag(1 - moves.sum(axis=1)))
+    assert bm.Chain(chain.P).pi == pytest.approx(weights / weights.sum(), rel=1e-9, abs=0)
+    assert chain.states.tolist() == ["a", "b", "c", "d"]
+
+
+@pytest.mark.parametrize(
+    ("log_weights", "graph", "message"),
+    [
+        ([0, 0, 0], [[0, 1], [1, 0]], "each of the graph's 2 nodes"),
+        ([0, -np.inf], [[0, 1], [1, 0]], "state 1 is -inf"),
+        ([0, 0], [[0, 1], [0, 0]], "not symmetric"),
+        ([0, 0, 0], [[0, 1, 0], [1, 0, 0], [0, 0, 0]], "2 components"),
+    ],
+)
+def test_metropolis_refusals(log_weights, graph, message):
+    with pytest.raises(bm.InputError, match=message):
+        bm.models.metropolis(log_weights, graph)

@@ -1,15 +1,18 @@
-"""The chains of Choi and Wang's experiments, and single-flip chains on any hypercube.
+"""The chains of Choi and Wang's experiments, and Metropolis chains on a hypercube or any graph.
 
 On a hypercube, bit j of a state's index is coordinate j.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from blockmix._listed.chain.chain import Chain
+from blockmix._listed.chain.graphs import connected_graph
+from blockmix._listed.chain.matrices import canonical, entry_rows, named_matrix
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.checks import MAX_STATES, one_of, real_number, require_memory, whole_number
 from blockmix._runtime.errors import InputError
@@ -19,7 +22,7 @@ from blockmix._targets.regression.data.reduced import reduce
 from blockmix._targets.regression.interface import Regression
 from blockmix._targets.regression.posterior import exact
 
-__all__ = ["curie_weiss", "dumbbell", "hypercube", "variable_selection"]
+__all__ = ["curie_weiss", "dumbbell", "hypercube", "metropolis", "variable_selection"]
 
 _CYCLE = 20
 _MAX_DIMENSION = MAX_STATES.bit_length() - 1
@@ -127,10 +130,15 @@ def hypercube(log_weights: ArrayLike, *, update: str = "metropolis", lazy: float
     """
     heat_bath = one_of("update", update, ("metropolis", "heat-bath")) == "heat-bath"
     holding = real_number("lazy", lazy, 0, 1, "[)")
-    logs = _check_log_weights(log_weights)
+    logs = _as_numbers(log_weights)
+    if logs.ndim != 1 or not 2 <= len(logs) <= MAX_STATES or len(logs) & (len(logs) - 1):
+        raise InputError(
+            f"log_weights must be a flat array of 2^d values, for d from 1 to {_MAX_DIMENSION}; "
+            f"its shape is {logs.shape}."
+        )
     n, d = len(logs), len(logs).bit_length() - 1
     require_memory(12 * n * (d + 2), f"A chain on {d} bits", "Use blockmix.sample_binary.")
-    weights = np.exp(logs - logs.max())
+    weights = _weights(logs)
     entries, columns = np.empty(n * (d + 1)), np.empty(n * (d + 1), np.int32)
     _single_flips(weights, d, heat_bath, holding, entries, columns)
     starts = (d + 1) * np.arange(n + 1, dtype=np.int32)
@@ -139,16 +147,51 @@ def hypercube(log_weights: ArrayLike, *, update: str = "metropolis", lazy: float
     return Chain._trusted(P, weights / weights.sum())
 
 
-def _check_log_weights(log_weights: ArrayLike) -> Floats:
+def metropolis(log_weights: ArrayLike, graph: Any) -> Chain:
+    """The Metropolis chain that proposes a uniform neighbour in `graph`.
+
+    Its pi is proportional to exp(log_weights). A move from x to y is accepted with the chance
+    min(1, pi(y) degree(x) / (pi(x) degree(y))).
+
+    Parameters
+    ----------
+    log_weights : array_like
+        One finite value for each node, in the graph's order, all within 660 of each other.
+    graph : array, sparse array, DataFrame or NetworkX graph
+        Connected and undirected, as for `Chain.from_graph`. Only which edges exist matters, and
+        not their weights. A node with a loop is one of its own neighbours.
+
+    Examples
+    --------
+    >>> metropolis(np.log([1, 4, 4]), [[0, 1, 0], [1, 0, 1], [0, 1, 0]]).P.toarray()
+    array([[0.  , 1.  , 0.  ],
+           [0.25, 0.25, 0.5 ],
+           [0.  , 0.5 , 0.5 ]])
+    """
+    edges, names = connected_graph(*named_matrix(graph, None))
+    logs = _as_numbers(log_weights)
+    if logs.shape != names.shape:
+        raise InputError(
+            f"log_weights must hold one value for each of the graph's {len(names):,} nodes; its "
+            f"shape is {logs.shape}."
+        )
+    weights, degrees, rows = _weights(logs), np.diff(edges.indptr), entry_rows(edges)
+    offered = weights / degrees
+    accepted = np.minimum(offered[edges.indices] / offered[rows], 1)
+    edges.data = accepted / degrees[rows]
+    refused = np.bincount(rows, 1 - accepted) / degrees
+    P = canonical(edges + sparse.diags_array(refused))
+    return Chain._trusted(P, weights / weights.sum(), names)
+
+
+def _as_numbers(log_weights: ArrayLike) -> Floats:
     try:
-        logs = np.asarray(log_weights, dtype=np.float64)
+        return np.asarray(log_weights, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"log_weights must hold numbers only ({error}).") from error
-    if logs.ndim != 1 or not 2 <= len(logs) <= MAX_STATES or len(logs) & (len(logs) - 1):
-        raise InputError(
-            f"log_weights must be a flat array of 2^d values, for d from 1 to {_MAX_DIMENSION}; "
-            f"its shape is {logs.shape}."
-        )
+
+
+def _weights(logs: Floats) -> Floats:
     if not np.isfinite(logs).all():
         state = int(np.isfinite(logs).argmin())
         raise InputError(
@@ -161,7 +204,7 @@ def _check_log_weights(log_weights: ArrayLike) -> Floats:
             f"{logs.argmax()}, which double precision cannot hold. Keep the log weights within "
             f"{_MAX_LOG_RANGE:.0f} of each other, or use a sampler for unlisted spaces."
         )
-    return logs
+    return np.asarray(np.exp(logs - logs.max()))
 
 
 @compiled

@@ -2,10 +2,10 @@
 
 import math
 
-from blockmix._listed.kernels.averaged import is_lumpable
+from blockmix._listed.algebra.operator import DENSE_STATES
+from blockmix._listed.kernels.averaged import is_lumpable, reduced
 from blockmix._listed.kernels.comparison import TV_STEP, Comparison, Mixing
 from blockmix._listed.partition.objectives import Mixture, Relaxation
-from blockmix._listed.spectrum.dense import DENSE_STATES
 
 OURS, RANDOM = "these blocks", "best of 16 random"
 _BEATEN = 1.0001
@@ -25,7 +25,7 @@ def mixing_table(comparison: Comparison) -> list[list[str]]:
     """The header and a row for each kernel. The objective has a column, unless it is the time."""
     rows = [["kernel", "relaxation time", f"worst TV after {TV_STEP} steps"]]
     for name, (kernel, time, distance) in named_kernels(comparison).items():
-        exact = is_lumpable(kernel) or len(kernel) <= DENSE_STATES or math.isinf(time)
+        exact = len(reduced(kernel)) <= DENSE_STATES or math.isinf(time)
         shown = _time_text(time) + ("" if exact else " (estimate)")
         rows.append([name, shown, distance._text(TV_STEP)])
     if not isinstance(comparison.objective, Relaxation):
@@ -51,7 +51,7 @@ def two_step_remark(comparison: Comparison) -> list[str]:
     """A sentence where the lumped chain has all but forgotten its block after a step; or none."""
     kernel, time, distance = comparison.best_mixing
     left = float(distance.values[2])
-    if not is_lumpable(kernel) or max(1 - 1 / time, left) > _NEARLY_STATIONARY:
+    if not (is_lumpable(kernel) and distance.exact) or max(1 - 1 / time, left) > _NEARLY_STATIONARY:
         return []
     return [
         "With these blocks GP is close to exactly stationary after two steps: the worst distance "

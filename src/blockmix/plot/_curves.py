@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
+from blockmix._listed.algebra.operator import check_chain
 from blockmix._listed.chain.chain import Chain
 from blockmix._listed.kernels import total_variation
 from blockmix._listed.kernels.averaged import Averaged, ListedKernel
 from blockmix._listed.kernels.total_variation import TotalVariation
 from blockmix._listed.partition import scoring
-from blockmix._listed.partition.operator import check_chain
 from blockmix._runtime.checks import whole_number
 from blockmix._runtime.errors import InputError
 from blockmix.plot._estimates import unaveraged_profile

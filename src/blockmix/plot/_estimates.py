@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from blockmix._listed.algebra.operator import DENSE_STATES, PANEL, inner, operator_of
 from blockmix._listed.chain.chain import Chain
-from blockmix._listed.partition.operator import PANEL, inner, operator_of
-from blockmix._listed.spectrum.dense import DENSE_STATES, spectrum_of
+from blockmix._listed.spectrum.dense import spectrum_of
 from blockmix._listed.spectrum.modes import ends_of
 from blockmix._runtime.arrays import Floats
 

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from numpy.typing import ArrayLike
 
+from blockmix._listed.algebra.operator import DENSE_STATES, check_chain
 from blockmix._listed.chain.chain import Chain
 from blockmix._listed.partition.objectives import ONE_STEP, Objective, check_objective
-from blockmix._listed.partition.operator import check_chain
-from blockmix._listed.spectrum.dense import DENSE_STATES, ranking, spectrum_of
+from blockmix._listed.spectrum.dense import ranking, spectrum_of
 from blockmix._listed.spectrum.modes import bottom_modes
 from blockmix._runtime.checks import MAX_BLOCKS, whole_number
 from blockmix.plot._estimates import eigenvalue_counts

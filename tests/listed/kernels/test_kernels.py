@@ -12,6 +12,7 @@ from scipy import sparse, stats
 
 import blockmix as bm
 from blockmix._listed.kernels import relaxation, sampling, total_variation, variance
+from blockmix._listed.partition import lumping
 
 FORMS = ["P", "GP", "PG", "GPG", "mixture"]
 forms = st.sampled_from(FORMS)
@@ -28,8 +29,9 @@ def ring(n, lazy):
     )
 
 
-@pytest.mark.parametrize("form", FORMS)
-def test_draws_count_back_into_the_matrix(form):
+@pytest.mark.parametrize(("form", "tabled"), [*((f, 9) for f in FORMS), ("GP", 2), ("GPG", 2)])
+def test_draws_count_back_into_the_matrix(form, tabled, monkeypatch):
+    monkeypatch.setattr(sampling, "_MAX_TABLED_BLOCKS", tabled)
     chain = dense.random_chain(3, 9, density=0.2)
     kernel, matrix = build(chain, dense.random_labels(3, 9, 4), form)
     draws = bm.sample(kernel, 100_000, chains=3, rng=0)
@@ -77,6 +79,12 @@ def test_diagnostics_match_the_dense_matrix(case, form):
     assert distance.exact
     assert distance.values == pytest.approx(dense.worst_case_tv(matrix, pi, 6), abs=1e-12)
     assert bm.relaxation_time(kernel) == pytest.approx(1 / (1 - modulus), rel=1e-6)
+    if form != "P":
+        assert kernel.operator @ np.eye(len(pi)) == pytest.approx(matrix)
+        assert f @ kernel.operator == pytest.approx(f @ matrix)
+        member = np.eye(len(kernel.masses))[case[1]]
+        lumped = bm.Chain(kernel.lumped.P, kernel.lumped.pi)
+        assert member @ lumped.P == pytest.approx(dense.kernel_matrix(*case, "GP") @ member)
     assert bm.asymptotic_variance(kernel, f) == pytest.approx(
         dense.asymptotic_variance(matrix, pi, f)
     )
@@ -104,6 +112,42 @@ def test_the_large_chain_paths_agree_with_the_small(form, monkeypatch):
     assert np.all(distance.values <= exact * (1 + 1e-12))
     assert np.all(distance.values >= exact * (1 - 1e-12 if distance.exact else 0.5))
     assert (bm.relaxation_time(kernel), bm.asymptotic_variance(kernel, f)) == pytest.approx(figures)
+
+
+@pytest.mark.parametrize("form", ["GP", "PG", "GPG"])
+def test_the_paths_for_many_blocks_agree_with_those_for_few(form, monkeypatch):
+    chain, labels = dense.random_chain(2, 150, density=0.02), dense.random_labels(2, 150, 70)
+    kernel, matrix = build(chain, labels, form)
+    f, time = np.cos(np.arange(150)), 1 / (1 - dense.modulus(chain, labels))
+    for module in (total_variation, relaxation, variance, lumping):
+        monkeypatch.setattr(module, "DENSE_STATES", 10)
+    exact = np.array(dense.worst_case_tv(matrix, chain.pi, 8))
+    assert bm.worst_case_tv(kernel, 8).values == pytest.approx(exact)
+    assert bm.relaxation_time(kernel) == pytest.approx(time)
+    assert bm.score(chain, labels, bm.Relaxation()) == pytest.approx(time)
+    assert bm.asymptotic_variance(kernel, f) == pytest.approx(
+        dense.asymptotic_variance(matrix, chain.pi, f)
+    )
+    assert bm.asymptotic_variance(kernel, np.zeros(150)) == 0
+    monkeypatch.setattr(total_variation, "EXACT_STATES", 10)
+    distance = bm.worst_case_tv(kernel, 8)
+    assert not distance.exact
+    assert np.all((0.5 * exact <= distance.values) & (distance.values <= exact * (1 + 1e-12)))
+
+
+def test_the_orbits_of_a_reflection_keep_only_the_even_modes():
+    n = 2**16
+    chain, labels = ring(n, 0.5), np.minimum(np.arange(n), np.arange(n)[::-1])
+    kernel, odd = bm.averaged(chain, labels), np.sin(2 * np.pi * (np.arange(n) + 0.5) / n)
+    assert len(kernel.lumped) == n // 2
+    assert bm.relaxation_time(kernel) == pytest.approx(np.sin(np.pi / n) ** -2, rel=1e-5)
+    assert bm.asymptotic_variance(kernel, odd) == pytest.approx(0.5)
+    # Rows of the lumped chain are (1/4, 1/2, 1/4), and (3/4, 1/4) at its two ends.
+    assert bm.score(chain, labels) == pytest.approx(3 / 8 * n / 2 + 1 / 2 - 1)
+    assert bm.certify(chain, labels).lower_bound <= bm.score(chain, labels)
+    assert np.abs(np.diff(labels[bm.sample(kernel, 1000, rng=0)[0]])).max() == 1
+    assert bm.worst_case_tv(kernel, 1).values[1] == pytest.approx(1 - 6 / n, abs=3 / n)
+    assert bm.disagreement(chain, labels, np.arange(n) // 2) == pytest.approx(0.5)
 
 
 def test_a_long_ring_needs_the_factorisation():

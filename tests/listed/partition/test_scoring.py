@@ -4,8 +4,10 @@ import pytest
 from definitions import OBJECTIVES, cases, power
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment
 
 import blockmix as bm
+from blockmix._listed.partition import walks
 
 
 @given(cases(), st.sampled_from([*OBJECTIVES, bm.Mixture(), bm.Mixture(1), bm.Discounted(0)]))
@@ -111,3 +113,28 @@ def test_wrong_labels_are_refused(labels, message):
 def test_wrong_arguments_are_refused(call, message):
     with pytest.raises(bm.InputError, match=message):
         call(bm.Chain(np.full((2, 2), 0.5)))
+
+
+@given(cases(most=40, most_blocks=39))
+def test_walks_from_each_block_match_the_definitions(case):
+    chain, labels = case
+    P, member = chain.P.toarray(), np.eye(labels.max() + 1)[labels]
+    staying = chain.pi @ (member * (dense.power(P, 3) @ member)) / (chain.pi @ member)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(walks, "_BLOCKS_PER_PASS", 1)
+        for objective in dense.OBJECTIVES:
+            expected = dense.objective_value(chain, labels, objective)
+            assert bm.score(chain, labels, objective) == pytest.approx(expected)
+        second = dense.objective_value(chain, labels, bm.Horizon([0, 1]))
+        assert bm.lag_profile(chain, labels, [2, 0]) == pytest.approx([second, labels.max()])
+        assert bm.normalized_cut(chain, labels, 3) == pytest.approx(np.sum(1 - staying))
+
+
+@given(st.integers(0, 2**32), st.integers(1, 30), st.integers(1, 30), st.sampled_from([0, 3]))
+def test_disagreement_matches_a_dense_assignment(seed, first, second, spread):
+    chain = dense.random_chain(seed, 60, spread=spread)
+    a, b = dense.random_labels(seed, 60, first), dense.random_labels(seed + 1, 60, second)
+    overlap = np.zeros((first, second))
+    np.add.at(overlap, (a, b), chain.pi)
+    shared = overlap[linear_sum_assignment(overlap, maximize=True)].sum()
+    assert bm.disagreement(chain, a, b) == pytest.approx(1 - shared, abs=1e-12)

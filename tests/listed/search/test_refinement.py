@@ -4,7 +4,7 @@ import pytest
 from definitions import OBJECTIVES, quiet_partition
 
 import blockmix as bm
-from blockmix._listed.partition.operator import operator_of
+from blockmix._listed.algebra.operator import operator_of
 from blockmix._listed.search import couplings, landscapes, partition
 
 F, F_GAMMA, H = bm.OneStep(), bm.Discounted(0.9), bm.Mixture()

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import blockmix as bm
+from blockmix._listed.algebra.operator import operator_of, rows_of
 from blockmix._listed.partition.lumping import block_flows
-from blockmix._listed.partition.operator import operator_of, rows_of
 from blockmix._listed.search import lumped_annealing, lumped_moves, smoothing
 
 RELAXATION = bm.Relaxation()

@@ -4,8 +4,8 @@ import pytest
 from scipy import sparse
 
 import blockmix as bm
+from blockmix._listed.algebra.operator import operator_of
 from blockmix._listed.bounds.analytic import analytic_bound
-from blockmix._listed.partition.operator import operator_of
 from blockmix._listed.spectrum import dense as dense_solver
 from blockmix._listed.spectrum import modes
 
@@ -34,7 +34,7 @@ CHAINS = {
 
 @pytest.fixture
 def iterative(monkeypatch):
-    monkeypatch.setattr(dense_solver, "DENSE_STATES", 10)
+    monkeypatch.setattr(modes, "DENSE_STATES", 10)
     monkeypatch.setattr(dense_solver, "MAX_DENSE_STATES", 10)
 
 
@@ -56,7 +56,7 @@ def test_iteration_finds_the_dense_modes(name, power):
 
 @pytest.mark.parametrize("states", [10, 1000])
 def test_a_semidefinite_chain_has_one_embedding(states, monkeypatch):
-    monkeypatch.setattr(dense_solver, "DENSE_STATES", states)
+    monkeypatch.setattr(modes, "DENSE_STATES", states)
     chain = bm.models.curie_weiss(8, 1.5)
     assert np.array_equal(*(modes.bottom_modes(chain, 4, power).vectors for power in (1, 2)))
 

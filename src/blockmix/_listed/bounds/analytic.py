@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from blockmix._listed.algebra.operator import operator_of
 from blockmix._listed.chain.chain import Chain
 from blockmix._listed.partition.band import SLACK
 from blockmix._listed.partition.objectives import TraceObjective
-from blockmix._listed.partition.operator import operator_of
 from blockmix._runtime.arrays import Floats
 
 MARGIN = 1e-11  # For round-off in pi and in sums over the states, per block.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from blockmix._listed.algebra.gap import warn_if_unresolved
 from blockmix._listed.bounds.analytic import Limits, analytic_bound
 from blockmix._listed.bounds.relaxation import time_bound
 from blockmix._listed.bounds.spectral import spectral_figures
@@ -12,7 +13,6 @@ from blockmix._listed.bounds.tightening import tightened_bound
 from blockmix._listed.chain.chain import Chain
 from blockmix._listed.partition.band import Mass, resolve_limits, within
 from blockmix._listed.partition.labels import block_masses, check_labels
-from blockmix._listed.partition.lumping import warn_if_unresolved
 from blockmix._listed.partition.objectives import (
     ONE_STEP,
     Objective,
@@ -23,6 +23,7 @@ from blockmix._listed.partition.scoring import cost_of, value_of
 from blockmix._listed.spectrum.dense import block_overlaps
 from blockmix._listed.spectrum.modes import bottom_modes
 from blockmix._runtime.arrays import Floats, Ints, read_only
+from blockmix._runtime.checks import MAX_BLOCKS
 from blockmix._runtime.display import Tabular, rounded_down, rounded_up
 from blockmix._runtime.errors import InputError
 
@@ -31,7 +32,8 @@ from blockmix._runtime.errors import InputError
 class Certificate(Tabular):
     """A proven lower bound, and the spectral figures of Choi and Wang.
 
-    Those figures, from `relaxation` to `two_block`, are None for the objective `Relaxation`.
+    Those figures, from `relaxation` to `two_block`, are None for the objective `Relaxation`,
+    for more than 1,024 blocks, and for a partition that was found with `size`.
 
     Attributes
     ----------
@@ -156,13 +158,17 @@ def certificate_of(
             warn_if_unresolved(1 / cost)
         return Certificate(cost, time_bound(chain, labels, limits, tighten=tighten))
     k = int(labels.max()) + 1
+    bound = analytic_bound(chain, k, objective, limits)
+    if tighten:
+        bound = max(bound, tightened_bound(chain, k, objective, limits, cost))
+    if k > MAX_BLOCKS:
+        return Certificate(
+            value_of(chain, objective, k, cost), proven_value(chain, objective, k, bound)
+        )
     modes = bottom_modes(chain, k, objective._power)
     figures = spectral_figures(chain, k, objective, modes)
     angles = _principal_angles(chain, labels, modes.vectors)
     rounding = float(np.sum(np.sin(angles) ** 2))
-    bound = max(analytic_bound(chain, k, objective, limits), figures.bound)
-    if tighten:
-        bound = max(bound, tightened_bound(chain, k, objective, limits, cost))
 
     def sandwich(error: float) -> tuple[float, float]:
         low, high = (figures.relaxed + slope * error for slope in (figures.eigengap, figures.width))
@@ -170,7 +176,7 @@ def certificate_of(
 
     return Certificate(
         value=value_of(chain, objective, k, cost),
-        lower_bound=proven_value(chain, objective, k, bound),
+        lower_bound=proven_value(chain, objective, k, max(bound, figures.bound)),
         relaxation=value_of(chain, objective, k, figures.relaxed),
         eigengap=figures.eigengap,
         width=figures.width,

@@ -6,15 +6,15 @@ functions that are constant on blocks.
 
 import numpy as np
 
+from blockmix._listed.algebra.gap import UNRESOLVED_GAP
+from blockmix._listed.algebra.operator import DENSE_STATES, operator_of
 from blockmix._listed.bounds.analytic import MARGIN, Limits, analytic_bound, mass_range
 from blockmix._listed.bounds.spectral import spectral_figures
 from blockmix._listed.bounds.tightening import tightened_bound
 from blockmix._listed.chain.chain import Chain
-from blockmix._listed.partition.lumping import UNRESOLVED_GAP
 from blockmix._listed.partition.objectives import Mixture
-from blockmix._listed.partition.operator import operator_of
 from blockmix._listed.partition.scoring import cost_of
-from blockmix._listed.spectrum.dense import DENSE_STATES, is_crowded, spectrum_of
+from blockmix._listed.spectrum.dense import is_crowded, spectrum_of
 from blockmix._listed.spectrum.modes import bottom_modes
 from blockmix._runtime.arrays import Ints
 

@@ -170,6 +170,13 @@ class Chain:
         return cls.__new__(cls)._adopt(P, pi, names, 0.0)
 
     @classmethod
+    def _derived(cls, P: Matrix, pi: Floats) -> Self:
+        """As `_trusted`, for a chain that the user did not build, and so with no advice on it."""
+        chain = cls.__new__(cls)
+        chain.__setstate__((P, pi, np.arange(len(pi))))
+        return chain
+
+    @classmethod
     def _printed(
         cls, P: Matrix, states: Names, decimals: int | None, *, lazy: float, **repairs: bool
     ) -> Self:

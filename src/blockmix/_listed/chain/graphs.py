@@ -1,6 +1,7 @@
 """The random walk on an undirected, weighted graph."""
 
 import numpy as np
+from scipy.sparse import csgraph
 
 from blockmix._listed.chain.balance import TOLERANCE, walk_on
 from blockmix._listed.chain.connectivity import connected_part
@@ -15,11 +16,20 @@ def random_walk(
     weights: Matrix, names: Names, *, largest_component: bool
 ) -> tuple[Matrix, Floats, Names]:
     """Check `weights`, which this may overwrite, and return P, pi and the names that remain."""
-    require_non_negative(weights, names)
-    if not is_symmetric(weights):
-        weights = _symmetrized(weights, names)
-    weights, names, _ = connected_part(weights, names, largest_component)
+    weights, names, _ = connected_part(_undirected(weights, names), names, largest_component)
     return *walk_on(weights, names), names
+
+
+def connected_graph(weights: Matrix, names: Names) -> tuple[Matrix, Names]:
+    """Check the `weights` of a graph that must be kept whole."""
+    weights = _undirected(weights, names)
+    count, component = csgraph.connected_components(weights, directed=False)
+    if count > 1:
+        raise InputError(
+            f"The graph has {count:,} components: no path joins {quoted(names[0])} to "
+            f"{quoted(names[np.argmax(component != component[0])])}. Join them, or keep only one."
+        )
+    return weights, names
 
 
 def is_symmetric(matrix: Matrix, tolerance: float = 0.0) -> bool:
@@ -35,7 +45,10 @@ def is_symmetric(matrix: Matrix, tolerance: float = 0.0) -> bool:
     )
 
 
-def _symmetrized(weights: Matrix, names: Names) -> Matrix:
+def _undirected(weights: Matrix, names: Names) -> Matrix:
+    require_non_negative(weights, names)
+    if is_symmetric(weights):
+        return weights
     rows, columns = entry_rows(weights), weights.indices
     there, back = weights.data, weights[columns, rows]
     gaps = np.abs(there - back) / np.maximum(there, back)

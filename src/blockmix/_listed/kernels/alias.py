@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from blockmix._listed.partition.operator import Indices, rows_of
+from blockmix._listed.algebra.operator import Indices, rows_of
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.jit import compiled, inlined
 from blockmix._runtime.random import next_spot

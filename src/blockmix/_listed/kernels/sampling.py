@@ -1,8 +1,8 @@
 """Running a kernel.
 
-Under GP and GPG the block label is itself a Markov chain, on k states. We run that small chain and
-then draw each state given its blocks. The law is the same, and the draws from the large table no
-longer wait for one another.
+Under GP and GPG the block label is itself a Markov chain, on k states. Where k is small we run
+that chain, and then draw each state given its blocks. The law is the same, and the draws from the
+large table no longer wait for one another.
 """
 
 import functools
@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from blockmix._listed.algebra.operator import Indices
 from blockmix._listed.kernels.alias import Table, alias_table, draw, draw_among, square_table
 from blockmix._listed.kernels.averaged import Averaged, ListedKernel, chain_of
-from blockmix._listed.partition.operator import Indices
 from blockmix._runtime.arrays import Ints, Seed
 from blockmix._runtime.checks import MAX_STEPS, generator, require_memory, whole_number
 from blockmix._runtime.jit import hot
@@ -25,14 +25,16 @@ from blockmix._runtime.random import next_uniform
 from blockmix._runtime.shipping import in_process
 
 _STRETCH = 1 << 21  # Steps between two looks at Ctrl-C, and the least that is worth a task.
+_MAX_TABLED_BLOCKS = 256  # Beyond, a table for every pair of blocks outgrows the processor's cache.
 
 _plans: "weakref.WeakKeyDictionary[ListedKernel, _Plan]" = weakref.WeakKeyDictionary()
 
 
 class _Plan(NamedTuple):
-    """The tables behind a kernel. Under GP and GPG the first is the lumped chain, else P."""
+    """The tables behind a kernel. The first is the lumped chain if `by_blocks`, and else P."""
 
     form: str
+    by_blocks: bool
     first: Table
     second: Table
     labels: Indices
@@ -103,10 +105,13 @@ def sample(
 def _plan(kernel: ListedKernel) -> _Plan:
     if not isinstance(kernel, Averaged):
         table = alias_table(kernel.P)
-        return _Plan("P", table, table, np.zeros(0, np.uint32), 1.0)
+        return _Plan("P", False, table, table, np.zeros(0, np.uint32), 1.0)
     labels, k = kernel.labels.astype(np.uint32), len(kernel.masses)
     second = kernel._conditionals
-    if kernel.form == "GP":
+    by_blocks = kernel.form in ("GP", "GPG") and k <= _MAX_TABLED_BLOCKS
+    if not by_blocks:
+        first = alias_table(kernel.chain.P)
+    elif kernel.form == "GP":
         # Row i k + j: the flow from block i into each state of block j.
         entering = kernel._entering.tocoo()
         flows = entering.data * (kernel.chain.pi[entering.row] / kernel.masses[entering.col])
@@ -115,24 +120,22 @@ def _plan(kernel: ListedKernel) -> _Plan:
         second.eliminate_zeros()
         # Summing these same rows means that no pair of blocks is drawn whose row is empty.
         first = square_table(second.sum(axis=1).reshape(k, k))
-    elif kernel.form == "GPG":
-        first = square_table(kernel._lumped)
     else:
-        first = alias_table(kernel.chain.P)
-    return _Plan(kernel.form, first, alias_table(second), labels, kernel.weight)
+        first = square_table(kernel.lumped.P.toarray())
+    return _Plan(kernel.form, by_blocks, first, alias_table(second), labels, kernel.weight)
 
 
 def _run(plan: _Plan, task: tuple[Ints, Ints | int]) -> Ints:
     runs, room = task
     draws = np.empty((len(runs), room), np.int64) if isinstance(room, int) else room
-    if plan.form in ("GP", "GPG"):
+    if plan.by_blocks:
         stride = len(plan.first.starts) - 1 if plan.form == "GP" else 0
         walk = functools.partial(_walk_blocks, *plan.first, *plan.second, plan.labels, stride)
     elif plan.form == "mixture":
         walk = functools.partial(_walk_mixed, *plan.first, *plan.second, plan.labels, plan.weight)
     else:
-        averaging = plan.form == "PG"
-        walk = functools.partial(_walk_states, *plan.first, *plan.second, plan.labels, averaging)
+        averaging = plan.form.startswith("G"), plan.form.endswith("G")
+        walk = functools.partial(_walk_states, *plan.first, *plan.second, plan.labels, *averaging)
     for path, (state, seed) in zip(draws, runs, strict=True):
         counter = seed
         for first in range(0, len(path), _STRETCH):
@@ -171,14 +174,17 @@ def _walk_states(
     block_starts: Indices,
     block_cells: NDArray[Any],
     labels: Indices,
-    averaging: bool,
+    before: bool,
+    after: bool,
     state: Any,
     counter: np.uint64,
     path: Ints,
 ) -> np.uint64:
     for step in range(len(path)):
+        if before:
+            counter, state = draw(block_starts, block_cells, labels[state], counter)
         counter, state = draw(starts, cells, state, counter)
-        if averaging:
+        if after:
             counter, state = draw(block_starts, block_cells, labels[state], counter)
         path[step] = state
     return counter

@@ -7,9 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blockmix._listed.chain.chain import Chain
-from blockmix._listed.kernels.averaged import Averaged, ListedKernel, chain_of, mixed
-from blockmix._listed.partition.operator import PANEL, operator_of
+from blockmix._listed.algebra.operator import DENSE_STATES, PANEL, operator_of
+from blockmix._listed.kernels.averaged import (
+    Averaged,
+    ListedKernel,
+    advanced,
+    chain_of,
+    is_lumpable,
+)
 from blockmix._listed.partition.scoring import MAX_LAG
 from blockmix._listed.spectrum.dense import is_crowded
 from blockmix._runtime.arrays import Floats, Ints, read_only
@@ -43,8 +48,8 @@ class TotalVariation:
 def worst_case_tv(kernel: ListedKernel, steps: int) -> TotalVariation:
     """max over x of the total-variation distance of K^t(x, .) from pi, for t = 0 to `steps`.
 
-    GP, PG and GPG are exact at every size. P and the mixture are exact up to 5,000 states; beyond,
-    the maximum is over at most 12 starts that look slow, and `.exact` is false.
+    It is exact up to 5,000 states, and for GP, PG and GPG also up to 1,200 blocks. Beyond, the
+    maximum is over at most 12 starts that look slow, and `.exact` is false.
 
     Examples
     --------
@@ -56,11 +61,11 @@ def worst_case_tv(kernel: ListedKernel, steps: int) -> TotalVariation:
     chain = chain_of(kernel)
     steps = whole_number("steps", steps, 0, MAX_LAG)
     exact = True
-    if isinstance(kernel, Averaged) and kernel.form != "mixture":
+    if isinstance(kernel, Averaged) and is_lumpable(kernel) and len(kernel.masses) <= DENSE_STATES:
         values = _through_blocks(kernel, steps)
     else:
         exact = len(chain) <= EXACT_STATES
-        starts = np.arange(len(chain)) if exact else _slow_starts(chain)
+        starts = np.arange(len(chain)) if exact else _slow_starts(kernel)
         groups = np.split(starts, range(_STARTS_PER_TASK, len(starts), _STARTS_PER_TASK))
         require_memory(16 * steps * len(groups), f"{steps:,} steps", "Ask for fewer.")
         dense = operator_of(chain).matrix.toarray() if is_crowded(chain) else None
@@ -75,7 +80,7 @@ def worst_case_tv(kernel: ListedKernel, steps: int) -> TotalVariation:
 def _through_blocks(kernel: Averaged, steps: int) -> Floats:
     """K^t is a power of the lumped chain with a first and a last half-step around it."""
     masses, k = kernel.masses, len(kernel.masses)
-    centred = kernel._lumped - masses
+    centred = kernel.lumped.P.toarray() - masses
     values = np.zeros(steps + 1)
     power = np.eye(k)
     height = max(1, _CELLS // k)
@@ -103,7 +108,7 @@ def _through_blocks(kernel: Averaged, steps: int) -> Floats:
 def _from_starts(kernel: ListedKernel, dense: Floats | None, steps: int, starts: Ints) -> Floats:
     """The largest distance from `starts`. `dense` is S, where dense products are the faster."""
     operator = operator_of(chain_of(kernel))
-    width = PANEL if dense is None else len(starts)
+    width, step = (PANEL, operator.step) if dense is None else (len(starts), dense.dot)
     values = np.zeros(steps + 1)
     for first in range(0, len(starts), width):
         states = np.resize(starts[first : first + width], width)
@@ -111,18 +116,19 @@ def _from_starts(kernel: ListedKernel, dense: Floats | None, steps: int, starts:
         block[states, range(width)] = 1 / operator.root[states]
         for t in range(1, steps + 1):
             checkpoint()
-            block = mixed(kernel, block, operator.step(block) if dense is None else dense @ block)
+            block = advanced(kernel, block, step)
             values[t] = max(values[t], _centre_and_measure(operator.root, block))
     return values
 
 
-def _slow_starts(chain: Chain) -> Ints:
-    """Extremes of pi and of holding, and of random functions after P has damped their fast part."""
+def _slow_starts(kernel: ListedKernel) -> Ints:
+    """Extremes of pi and of holding, and of random functions with their fast part damped."""
+    chain = chain_of(kernel)
     operator = operator_of(chain)
     root = operator.root[:, None]
     panel = np.random.default_rng(0).standard_normal((len(chain), PANEL)) * root
     for _ in range(_SMOOTHING_STEPS):
-        panel = operator.step(panel)
+        panel = advanced(kernel, panel, operator.step)
     functions = np.column_stack([panel / root, chain.pi, operator.holding])
     return np.unique([functions.argmin(axis=0), functions.argmax(axis=0)])
 

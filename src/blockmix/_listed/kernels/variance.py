@@ -7,11 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from blockmix._listed.algebra.factor import can_factor, solver
+from blockmix._listed.algebra.operator import DENSE_STATES, conjugate_gradients, inner, operator_of
 from blockmix._listed.chain.chain import Chain
-from blockmix._listed.kernels.averaged import Averaged, ListedKernel, chain_of, dense_flows, mixed
-from blockmix._listed.partition.operator import conjugate_gradients, inner, operator_of
-from blockmix._listed.spectrum.dense import DENSE_STATES, MAX_DENSE_STATES
-from blockmix._listed.spectrum.factor import can_factor, solver
+from blockmix._listed.kernels.averaged import (
+    Averaged,
+    ListedKernel,
+    advanced,
+    chain_of,
+    dense_flows,
+)
+from blockmix._listed.spectrum.dense import MAX_DENSE_STATES
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError
 from blockmix._runtime.jit import vectorized
@@ -26,8 +32,8 @@ _MAX_ITERATIONS = 50_000
 def asymptotic_variance(kernel: ListedKernel, f: ArrayLike) -> float:
     """The limit of T Var(mean of f over T steps), from the Poisson equation and no sampling.
 
-    Independent draws would give the variance of f under pi. For P and the mixture above 5,000
-    states, a result of more than about 1e11 times that is refused.
+    Independent draws would give the variance of f under pi. Above 5,000 blocks, or for P and the
+    mixture 5,000 states, a result of more than about 1e11 times that is refused.
 
     Parameters
     ----------
@@ -51,19 +57,27 @@ def asymptotic_variance(kernel: ListedKernel, f: ArrayLike) -> float:
         # The covariance at lag t is <G f, L^(t-1) G P f>; under GPG, P acts on G f.
         means = kernel._conditionals @ centred
         ahead = kernel._conditionals @ (chain.P @ centred)
-        ahead = kernel._lumped @ means if kernel.form == "GPG" else ahead
-        flows, masses = dense_flows(kernel)
-        total = variance + 2 * _green(flows, masses, masses * means, masses * ahead)
+        ahead = kernel.lumped.P @ means if kernel.form == "GPG" else ahead
+        total = variance + 2 * _bilinear_form(kernel.lumped, means, ahead)
     elif isinstance(kernel, Averaged) and kernel.weight == 0:
         means = kernel._conditionals @ centred
         total = math.inf if inner(kernel.masses * means, means) > 1e-24 * variance else variance
     else:
-        total = 2 * _poisson_form(kernel, centred, variance) - variance
+        total = 2 * _poisson_form(kernel, centred) - variance
     return max(total, 0.0)
 
 
-def _poisson_form(kernel: ListedKernel, centred: Floats, variance: float) -> float:
+def _bilinear_form(chain: Chain, f: Floats, g: Floats) -> float:
+    """<f, (I - P)^-1 g> for centred functions."""
+    if len(chain) <= DENSE_STATES:
+        return _green(*dense_flows(chain), chain.pi * f, chain.pi * g)
+    plus, minus = (_poisson_form(chain, _centred(chain, h)) for h in (f + g, f - g))
+    return (plus - minus) / 4
+
+
+def _poisson_form(kernel: ListedKernel, centred: Floats) -> float:
     """<f, (I - K)^-1 f>, which is at least half the variance."""
+    variance = inner(chain_of(kernel).pi * centred, centred)
     if len(centred) > DENSE_STATES:
         form = _sparse_green(kernel, centred)
         if 0.499 * variance <= form <= _WELL_CONDITIONED * variance:
@@ -71,8 +85,8 @@ def _poisson_form(kernel: ListedKernel, centred: Floats, variance: float) -> flo
     if len(centred) > MAX_DENSE_STATES:
         raise InputError(
             f"This kernel mixes too slowly for its variance to be found above {MAX_DENSE_STATES:,} "
-            "states: the Poisson equation is beyond the sparse solvers. Use a coarser chain, or an "
-            "averaged kernel, for which it is exact at every size."
+            "states or blocks: the Poisson equation is beyond the sparse solvers. Use a coarser "
+            "chain, or GP with fewer blocks."
         )
     flows, pi = dense_flows(kernel)
     return _green(flows, pi, pi * centred, pi * centred)
@@ -125,7 +139,7 @@ def _sparse_green(kernel: ListedKernel, centred: Floats) -> float:
 
     def system(vector: Floats) -> Floats:
         constant = inner(operator.root, vector) * operator.root[:, None]
-        return vector - mixed(kernel, vector, operator.matrix @ vector) + constant
+        return vector - advanced(kernel, vector, operator.matrix.dot) + constant
 
     direct = isinstance(kernel, Chain) and can_factor(chain)
     most = _FIRST_TRY_ITERATIONS if direct else _MAX_ITERATIONS

@@ -6,10 +6,10 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from blockmix._listed.algebra.operator import per_chain
 from blockmix._listed.chain.chain import Chain
 from blockmix._listed.partition import packing
 from blockmix._listed.partition.labels import block_masses
-from blockmix._listed.partition.operator import per_chain
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.checks import real_number
 from blockmix._runtime.errors import InputError, warn

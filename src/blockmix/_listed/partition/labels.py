@@ -3,10 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from blockmix._listed.algebra.operator import check_chain
 from blockmix._listed.chain.chain import Chain
-from blockmix._listed.partition.operator import check_chain
 from blockmix._runtime.arrays import Floats, Ints
-from blockmix._runtime.checks import MAX_BLOCKS
 from blockmix._runtime.errors import InputError
 
 
@@ -28,12 +27,12 @@ def check_labels(chain: Chain, labels: ArrayLike) -> Ints:
             "the blocks with numpy.unique(labels, return_inverse=True)[1]."
         )
     given = given.astype(np.float64)
-    wrong = ~((given >= 0) & (given < min(n, MAX_BLOCKS)) & (given == np.floor(given)))
+    wrong = ~((given >= 0) & (given < n) & (given == np.floor(given)))
     if wrong.any():
         at = int(wrong.argmax())
         raise InputError(
             f"State {chain.states[at]} has the label {given[at]:g}. Labels are whole numbers from "
-            f"0 to k - 1, and k is at most {min(n, MAX_BLOCKS):,} here."
+            f"0 to k - 1, and k is at most {n:,} here."
         )
     checked = given.astype(np.int64)
     sizes = np.bincount(checked)
@@ -48,6 +47,11 @@ def check_labels(chain: Chain, labels: ArrayLike) -> Ints:
 def block_masses(pi: Floats, labels: Ints, k: int = 0) -> Floats:
     """The stationary mass of each block."""
     return np.asarray(np.bincount(labels, weights=pi, minlength=k), dtype=np.float64)
+
+
+def block_members(labels: Ints) -> tuple[Ints, Ints]:
+    """`edges` and `members`, such that block i holds members[edges[i] : edges[i + 1]]."""
+    return np.append(0, np.cumsum(np.bincount(labels))), np.argsort(labels, kind="stable")
 
 
 def heaviest_first(pi: Floats, labels: Ints) -> Ints:

@@ -1,28 +1,57 @@
-"""The lumped chain, which the block label follows under GP, and its relaxation time.
+"""G itself, the lumped chain that the block label follows under GP, and its relaxation time.
 
-Its *flows* are the chances, at stationarity, of a step from one block to another. They form a
-symmetric k by k matrix whose rows sum to the blocks' masses.
+The lumped chain's *flows* are the chances, at stationarity, of a step from one block to another.
+They form a symmetric k by k matrix whose rows sum to the blocks' masses.
 """
 
 import math
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
+from blockmix._listed.algebra.gap import dense_gap, is_periodic, sparse_gap
+from blockmix._listed.algebra.operator import DENSE_STATES, Indices, rows_of
 from blockmix._listed.chain.chain import Chain
-from blockmix._listed.partition.labels import block_masses
-from blockmix._listed.partition.levels import levels_from
-from blockmix._listed.partition.operator import Indices, rows_of
+from blockmix._listed.partition.labels import block_masses, block_members
 from blockmix._runtime.arrays import Floats, Ints
-from blockmix._runtime.blas import one_blas_thread
-from blockmix._runtime.errors import warn
 from blockmix._runtime.jit import compiled
 
-UNRESOLVED_GAP = 1e-14
+
+class Projection(NamedTuple):
+    """G in symmetric form. `units` holds each block's vector sqrt(pi) 1_i, at length one."""
+
+    labels: Indices
+    units: Floats
+    k: int
+
+    @classmethod
+    def of(cls, chain: Chain, labels: Ints) -> Self:
+        masses = block_masses(chain.pi, labels)
+        return cls(labels.astype(np.uint32), np.sqrt(chain.pi / masses[labels]), len(masses))
+
+    def apply(self, vectors: Floats) -> Floats:
+        """G times a vector, or times each column of a matrix."""
+        columns = np.ascontiguousarray(vectors).reshape(len(vectors), -1)
+        result = np.empty_like(columns)
+        _project(*self, columns, result)
+        return result.reshape(vectors.shape)
+
+
+def lumped_chain(chain: Chain, labels: Ints) -> Chain:
+    """The chain on labels, in the time and memory of P's entries."""
+    masses = block_masses(chain.pi, labels)
+    k, room = len(masses), min(chain.P.nnz, len(masses) ** 2)
+    starts, columns, entries = np.zeros(k + 1, np.int32), np.empty(room, np.int32), np.empty(room)
+    blocks = (labels.astype(np.uint32), *block_members(labels), chain.pi / masses[labels])
+    _lump(*rows_of(chain.P), *blocks, starts, columns, entries)
+    matrix = sparse.csr_array((entries[: starts[-1]], columns[: starts[-1]], starts), shape=(k, k))
+    matrix.sort_indices()
+    return Chain._derived(matrix, masses)
 
 
 def block_flows(chain: Chain, labels: Ints) -> Floats:
-    """(k, k): the flows between the blocks."""
+    """(k, k): the flows between a few blocks."""
     flows = np.zeros((int(labels.max()) + 1,) * 2)
     _add_flows(*rows_of(chain.P), chain.pi, labels.astype(np.int16), flows)
     return (flows + flows.T) / 2
@@ -30,38 +59,49 @@ def block_flows(chain: Chain, labels: Ints) -> Floats:
 
 def lumped_time(chain: Chain, labels: Ints) -> float:
     """The relaxation time of GP, PG and GPG; infinite where the label alternates for ever."""
-    flows = block_flows(chain, labels)
-    gap = 0.0 if is_periodic(flows) else absolute_gap(flows, block_masses(chain.pi, labels))
+    if labels.max() < DENSE_STATES:
+        flows = block_flows(chain, labels)
+        gap = 0.0 if is_periodic(flows) else dense_gap(flows, block_masses(chain.pi, labels))
+    else:
+        lumped = lumped_chain(chain, labels)
+        gap = 0.0 if is_periodic(lumped.P) else sparse_gap(lumped)
     return 1 / gap if gap > 0 else math.inf
 
 
-def warn_if_unresolved(gap: float) -> None:
-    if gap < UNRESOLVED_GAP:
-        warn("The spectral gap is at the limit of double precision: the time may be longer still.")
+@compiled
+def _project(labels: Indices, units: Floats, k: int, vectors: Floats, result: Floats) -> None:
+    sums = np.zeros((k, vectors.shape[1]))
+    for x in range(len(labels)):
+        for column in range(vectors.shape[1]):
+            sums[labels[x], column] += units[x] * vectors[x, column]
+    for x in range(len(labels)):
+        for column in range(vectors.shape[1]):
+            result[x, column] = units[x] * sums[labels[x], column]
 
 
-def is_periodic(matrix: Floats | sparse.csr_array) -> bool:
-    """Whether a connected reversible chain has the eigenvalue -1, which its pattern decides."""
-    if matrix.diagonal().any():
-        return False
-    graph = sparse.csr_array(matrix)
-    odd = levels_from(graph, 0) % 2
-    return not np.any(np.repeat(odd, np.diff(graph.indptr)) == odd[graph.indices])
-
-
-def absolute_gap(flows: Floats, masses: Floats) -> float:
-    """1 - the largest modulus among the eigenvalues after the first."""
-    if len(masses) == 1:
-        return 1.0
-    root = np.sqrt(masses)
-    with one_blas_thread():
-        vectors = np.linalg.eigh(flows / root / root[:, None] - 3 * np.outer(root, root))[1]
-    low, high = vectors[:, 1], vectors[:, -1]
-    # As sums of squares, the gaps at +1 and -1 keep the digits that 1 - |eigenvalue| would lose.
-    weights = np.sqrt(flows / 2)
-    above = weights * (high / root - (high / root)[:, None])
-    below = weights * (low / root + (low / root)[:, None])
-    return float(min((above**2).sum(), (below**2).sum(), 1.0))
+@compiled
+def _lump(
+    starts: Indices,
+    columns: Indices,
+    entries: Floats,
+    labels: Indices,
+    edges: Ints,
+    members: Ints,
+    shares: Floats,
+    lumped_starts: Ints,
+    lumped_columns: Ints,
+    lumped_entries: Floats,
+) -> None:
+    places, stored = np.full(len(edges) - 1, -1, np.int32), 0
+    for block in range(len(edges) - 1):
+        for x in members[edges[block] : edges[block + 1]]:
+            for at in range(starts[x], starts[x + 1]):
+                other = labels[columns[at]]
+                if places[other] < lumped_starts[block]:
+                    places[other], lumped_columns[stored], lumped_entries[stored] = stored, other, 0
+                    stored += 1
+                lumped_entries[places[other]] += shares[x] * entries[at]
+        lumped_starts[block + 1] = stored
 
 
 @compiled

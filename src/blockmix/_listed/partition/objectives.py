@@ -13,7 +13,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from blockmix._listed.partition.operator import Operator, conjugate_gradients, inner
+from blockmix._listed.algebra.operator import Operator, conjugate_gradients, inner
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.checks import real_number
 from blockmix._runtime.errors import InputError, warn
@@ -61,6 +61,11 @@ class TraceObjective(Objective, ABC):
         return False
 
     @property
+    def _lags(self) -> tuple[float, ...]:
+        """The whole of `_series`, where it is known to end."""
+        return ()
+
+    @property
     def _peak(self) -> float:
         """f(1), the filter's largest value."""
         return float(self._penalty(np.ones(1))[0])
@@ -96,6 +101,10 @@ class _Local(TraceObjective):
     @property
     def _local(self) -> bool:
         return True
+
+    @property
+    def _lags(self) -> tuple[float, ...]:
+        return (1.0,)
 
     def _penalty(self, powers: Floats) -> Floats:
         return powers
@@ -178,6 +187,10 @@ class Horizon(TraceObjective):
         if not 1e-100 <= max(checked) <= 1e100:
             raise InputError(f"The largest weight is {max(checked):g}. Scale them all nearer to 1.")
         object.__setattr__(self, "weights", tuple(checked))
+
+    @property
+    def _lags(self) -> tuple[float, ...]:
+        return tuple(self._series(0.0))
 
     def _penalty(self, powers: Floats) -> Floats:
         return np.asarray(powers * np.polyval(self.weights[::-1], powers))

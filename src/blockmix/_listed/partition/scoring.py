@@ -4,17 +4,21 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
+from blockmix._listed.algebra.gap import warn_if_unresolved
+from blockmix._listed.algebra.operator import PANEL, Operator, inner, operator_of
 from blockmix._listed.chain.chain import Chain
 from blockmix._listed.partition.labels import block_masses, check_labels
-from blockmix._listed.partition.lumping import lumped_time, warn_if_unresolved
+from blockmix._listed.partition.lumping import lumped_time
+from blockmix._listed.partition.matching import heaviest_matching
 from blockmix._listed.partition.objectives import (
     ONE_STEP,
     Objective,
     TraceObjective,
     check_objective,
 )
-from blockmix._listed.partition.operator import PANEL, Operator, inner, operator_of
+from blockmix._listed.partition.walks import walked_profile
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.checks import whole_number
 from blockmix._runtime.errors import InputError
@@ -43,6 +47,11 @@ def cost_of(chain: Chain, objective: Objective, labels: Ints) -> float:
     """The part of the objective that depends on the blocks: Tr(Q f(P)), or the relaxation time."""
     if not isinstance(objective, TraceObjective):
         return lumped_time(chain, labels)
+    lags = objective._lags
+    if lags and (walked := walked_profile(chain, labels, len(lags))):
+        if objective._power == 1:
+            return float(walked.f[0] - walked.cut[1])
+        return float(np.sum(lags * walked.f[1:]))
     operator = operator_of(chain)
     return sum(objective._trace(operator, panel) for panel in _contrasts(chain, operator, labels))
 
@@ -68,6 +77,8 @@ def lag_profile(chain: Chain, labels: ArrayLike, lags: Iterable[int]) -> Floats:
     if not np.iterable(lags):
         raise InputError(f"lags must be a list of lags, such as range(1, 11), not {lags!r}.")
     wanted = [whole_number("Each lag", lag, 0, MAX_LAG) for lag in lags]
+    if walked := walked_profile(chain, checked, max(wanted, default=0)):
+        return walked.f[wanted]
     operator = operator_of(chain)
     profile = np.zeros(max(wanted, default=0) + 1)
     for panel in _contrasts(chain, operator, checked):
@@ -93,6 +104,8 @@ def normalized_cut(chain: Chain, labels: ArrayLike, lag: int = 1) -> float:
     """
     checked = check_labels(chain, labels)
     steps = whole_number("lag", lag, 1, MAX_LAG)
+    if walked := walked_profile(chain, checked, steps):
+        return float(walked.cut[steps])
     operator = operator_of(chain)
     masses = block_masses(chain.pi, checked)
     total = 0.0
@@ -116,13 +129,9 @@ def disagreement(chain: Chain, a: ArrayLike, b: ArrayLike) -> float:
     >>> round(bm.disagreement(chain, [0, 1, 1], [1, 0, 1]), 6)
     0.25
     """
-    from scipy.optimize import linear_sum_assignment  # Slow to import, and needed only here.
-
     first, second = check_labels(chain, a), check_labels(chain, b)
-    overlap = np.zeros((first.max() + 1, second.max() + 1))
-    np.add.at(overlap, (first, second), chain.pi)
-    overlap[linear_sum_assignment(overlap, maximize=True)] = 0
-    return float(overlap.sum())
+    partners = heaviest_matching(sparse.csr_array((chain.pi, (first, second))))
+    return float(chain.pi[partners[first] != second].sum())
 
 
 def _contrasts(chain: Chain, operator: Operator, labels: Ints) -> Iterator[Floats]:

@@ -7,9 +7,7 @@ annealer corrects its field with exact products, so the error steers the search 
 import numpy as np
 from scipy import sparse
 
-from blockmix._listed.chain.chain import Chain
-from blockmix._listed.partition.objectives import TraceObjective
-from blockmix._listed.partition.operator import (
+from blockmix._listed.algebra.operator import (
     Indices,
     Operator,
     by_panel,
@@ -17,6 +15,8 @@ from blockmix._listed.partition.operator import (
     operator_of,
     rows_of,
 )
+from blockmix._listed.chain.chain import Chain
+from blockmix._listed.partition.objectives import TraceObjective
 from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.jit import compiled

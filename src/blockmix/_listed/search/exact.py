@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from blockmix._listed.algebra.operator import DENSE_STATES
 from blockmix._listed.chain.chain import Chain
 from blockmix._listed.partition.band import heaviest_states
 from blockmix._listed.partition.objectives import Objective, TraceObjective
 from blockmix._listed.search.problem import TraceProblem
-from blockmix._listed.spectrum.dense import DENSE_STATES, filtered
+from blockmix._listed.spectrum.dense import filtered
 from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.errors import InputError

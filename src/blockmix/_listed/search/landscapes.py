@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from blockmix._listed.algebra.operator import DENSE_STATES, PANEL, by_panel, operator_of, rows_of
 from blockmix._listed.chain.chain import Chain
 from blockmix._listed.partition.band import heaviest_states, mass_scales
 from blockmix._listed.partition.labels import block_masses
-from blockmix._listed.partition.operator import PANEL, by_panel, operator_of, rows_of
 from blockmix._listed.search import moves
 from blockmix._listed.search.couplings import apply_filter, pruned_filter
 from blockmix._listed.search.problem import TraceProblem
-from blockmix._listed.spectrum.dense import DENSE_STATES, filtered, is_crowded
+from blockmix._listed.spectrum.dense import filtered, is_crowded
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.parallel import checkpoint
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from blockmix._listed.algebra.operator import by_panel, operator_of, rows_of
 from blockmix._listed.chain.chain import Chain
 from blockmix._listed.partition.band import heaviest_states, mass_scales
 from blockmix._listed.partition.labels import block_masses
 from blockmix._listed.partition.lumping import block_flows
 from blockmix._listed.partition.objectives import ONE_STEP
-from blockmix._listed.partition.operator import by_panel, operator_of, rows_of
 from blockmix._listed.partition.scoring import cost_of
 from blockmix._listed.search.landscapes import unit_blocks
 from blockmix._listed.search.lumped_moves import (

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from blockmix._listed.partition.operator import Indices
+from blockmix._listed.algebra.operator import Indices
 from blockmix._listed.search.moves import SHRINKAGE, band_violation
 from blockmix._listed.search.smoothing import barrier_ratio, power_mean, update_inverses
 from blockmix._runtime.arrays import Floats, Ints

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from blockmix._listed.partition.operator import Indices
+from blockmix._listed.algebra.operator import Indices
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.jit import hot, inlined, vectorized
 from blockmix._runtime.random import next_bits

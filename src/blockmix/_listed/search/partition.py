@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 
 import numpy as np
 
+from blockmix._listed.algebra.operator import DENSE_STATES, check_chain
 from blockmix._listed.bounds.analytic import Limits, analytic_bound
 from blockmix._listed.bounds.certificate import (
     Certificate,
@@ -24,7 +25,6 @@ from blockmix._listed.partition.objectives import (
     TraceObjective,
     check_objective,
 )
-from blockmix._listed.partition.operator import check_chain
 from blockmix._listed.partition.scoring import cost_of, value_of
 from blockmix._listed.search.exact import check_enumerable, optimum
 from blockmix._listed.search.exact_relaxation import enumeration_error, fastest_of_all
@@ -35,7 +35,6 @@ from blockmix._listed.search.refinement import refine
 from blockmix._listed.search.result import Candidate, Partition
 from blockmix._listed.search.sweep import threshold_sweep
 from blockmix._listed.search.ties import lowest_f
-from blockmix._listed.spectrum.dense import DENSE_STATES
 from blockmix._listed.spectrum.modes import bottom_modes
 from blockmix._runtime.arrays import Ints, Seed, read_only
 from blockmix._runtime.checks import MAX_BLOCKS, generator, one_of, require_memory, whole_number

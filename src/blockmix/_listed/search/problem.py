@@ -6,11 +6,11 @@ from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
+from blockmix._listed.algebra.operator import operator_of
 from blockmix._listed.chain.chain import Chain
 from blockmix._listed.partition.band import Band, heaviest_states
 from blockmix._listed.partition.labels import block_masses, heaviest_first
 from blockmix._listed.partition.objectives import Objective, TraceObjective
-from blockmix._listed.partition.operator import operator_of
 from blockmix._listed.partition.scoring import cost_of
 from blockmix._listed.search.assignment import assign
 from blockmix._runtime.arrays import Floats, Ints

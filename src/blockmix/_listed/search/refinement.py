@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from blockmix._listed.algebra.levels import levels_of
+from blockmix._listed.algebra.operator import DENSE_STATES
 from blockmix._listed.chain.chain import Chain
-from blockmix._listed.partition.levels import levels_of
 from blockmix._listed.partition.objectives import ONE_STEP
 from blockmix._listed.search.landscapes import DenseLandscape, Landscape, Stage, landscape_of
 from blockmix._listed.search.problem import Scored, TraceProblem, best_of
 from blockmix._listed.search.ties import fastest_mixing
-from blockmix._listed.spectrum.dense import DENSE_STATES
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.parallel import Workers, seeds
 

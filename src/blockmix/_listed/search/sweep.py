@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from blockmix._listed.algebra.operator import Indices, operator_of, rows_of
 from blockmix._listed.chain.chain import Chain
 from blockmix._listed.partition.objectives import TraceObjective
-from blockmix._listed.partition.operator import Indices, operator_of, rows_of
 from blockmix._listed.partition.scoring import cost_of
 from blockmix._listed.search.problem import AnyProblem, Scored, best_of
 from blockmix._listed.spectrum.cuts import cut_overlaps, either_side

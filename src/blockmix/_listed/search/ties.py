@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
+from blockmix._listed.algebra.lanczos import spectral_ends
+from blockmix._listed.algebra.operator import operator_of
 from blockmix._listed.chain.chain import Chain
-from blockmix._listed.partition.labels import block_masses
-from blockmix._listed.partition.lumping import lumped_time
+from blockmix._listed.partition.lumping import Projection, lumped_time
 from blockmix._listed.partition.objectives import ONE_STEP, Mixture, Objective
-from blockmix._listed.partition.operator import operator_of
 from blockmix._listed.partition.scoring import cost_of
 from blockmix._listed.search.problem import Scored, best_of
-from blockmix._listed.spectrum.lanczos import spectral_ends
 from blockmix._runtime.arrays import Floats, Ints
 
 _EQUAL = 1e-9  # Figures this close, relatively, differ by round-off alone.
@@ -60,12 +59,10 @@ def _within(found: list[Scored], limit: float) -> list[Scored]:
 
 def _mixture_time(chain: Chain, labels: Ints, weight: float) -> float:
     """An estimate of the relaxation time of w P + (1 - w) G, good enough to rank by."""
-    operator, masses = operator_of(chain), block_masses(chain.pi, labels)
+    operator, average = operator_of(chain), Projection.of(chain, labels).apply
 
     def product(vector: Floats) -> Floats:
-        means = block_masses(operator.root * vector, labels) / masses
-        averaged = operator.root * means[labels]
-        return np.asarray(weight * (operator.matrix @ vector) + (1 - weight) * averaged)
+        return np.asarray(weight * (operator.matrix @ vector) + (1 - weight) * average(vector))
 
     ends, _ = spectral_ends(
         product,
@@ -73,5 +70,5 @@ def _mixture_time(chain: Chain, labels: Ints, weight: float) -> float:
         _LANCZOS_STEPS,
         lambda ends: ends.highest_error <= 1e-3 * (1 - ends.highest),
     )
-    gap = 1 - max(ends.highest, -ends.lowest)
+    gap = 1 - ends.modulus
     return 1 / gap if gap > 0 else math.inf

@@ -5,18 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from blockmix._listed.algebra.operator import operator_of, per_chain
 from blockmix._listed.chain.chain import Chain
 from blockmix._listed.partition.labels import block_masses, check_labels
 from blockmix._listed.partition.objectives import TraceObjective
-from blockmix._listed.partition.operator import operator_of, per_chain
 from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.blas import one_blas_thread
 from blockmix._runtime.errors import InputError
 from blockmix._runtime.parallel import interruptibly
 
-DENSE_STATES = 1200  # Up to here the dense solve is the default.
-MAX_DENSE_STATES = 5000  # Up to here it is available on request.
+MAX_DENSE_STATES = 5000  # Up to here the dense solve is available on request.
 _EQUAL = 1e-12
 
 

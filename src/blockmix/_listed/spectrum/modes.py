@@ -11,11 +11,18 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
+from blockmix._listed.algebra.factor import can_factor, separator_size, solver
+from blockmix._listed.algebra.lanczos import Ends, spectral_ends
+from blockmix._listed.algebra.operator import (
+    DENSE_STATES,
+    PANEL,
+    Operator,
+    by_panel,
+    operator_of,
+    per_chain,
+)
 from blockmix._listed.chain.chain import Chain
-from blockmix._listed.partition.operator import PANEL, Operator, by_panel, operator_of, per_chain
 from blockmix._listed.spectrum import dense
-from blockmix._listed.spectrum.factor import can_factor, separator_size, solver
-from blockmix._listed.spectrum.lanczos import Ends, spectral_ends
 from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.blas import one_blas_thread
@@ -54,7 +61,7 @@ def _found(chain: Chain) -> dict[tuple[int, int], Modes]:
 
 def bottom_modes(chain: Chain, k: int, power: int) -> Modes:
     """The modes for k blocks. They depend on no seed, so all callers see the same embedding."""
-    largest = max(dense.DENSE_STATES, min(8 * k, dense.MAX_DENSE_STATES))
+    largest = max(DENSE_STATES, min(8 * k, dense.MAX_DENSE_STATES))
     if len(chain) <= largest or dense.is_crowded(chain):
         spectrum = dense.spectrum_of(chain)
         # Bounds rest on these, so they go in strict order, with no allowance for round-off.

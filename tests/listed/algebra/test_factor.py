@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from blockmix._listed.spectrum import factor
+from blockmix._listed.algebra import factor
 
 MATRIX = sparse.diags_array([2.0, 4.0, 8.0])
 

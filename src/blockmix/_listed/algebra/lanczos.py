@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from blockmix._listed.partition.operator import inner
+from blockmix._listed.algebra.operator import inner
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.parallel import checkpoint
 
@@ -18,6 +18,10 @@ class Ends(NamedTuple):
     highest: float
     lowest_error: float
     highest_error: float
+
+    @property
+    def modulus(self) -> float:
+        return max(self.highest, -self.lowest)
 
 
 def spectral_ends(

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
+from blockmix._listed.algebra.operator import Indices, per_chain, rows_of
 from blockmix._listed.chain.chain import Chain
-from blockmix._listed.partition.operator import Indices, per_chain, rows_of
 from blockmix._runtime.arrays import Ints
 from blockmix._runtime.jit import compiled
 

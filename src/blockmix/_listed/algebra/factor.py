@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from blockmix._listed.algebra.levels import levels_of
+from blockmix._listed.algebra.operator import operator_of
 from blockmix._listed.chain.chain import Chain
-from blockmix._listed.partition.levels import levels_of
-from blockmix._listed.partition.operator import operator_of
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.waiting import ThreadBound
 

@@ -25,6 +25,7 @@ from blockmix._runtime.parallel import checkpoint
 from blockmix._runtime.simd import LANES, row_product
 
 PANEL = LANES
+DENSE_STATES = 1200  # Up to here, dense linear algebra is the default.
 Indices = NDArray[np.uint32]
 _Derived = TypeVar("_Derived")
 

@@ -1,0 +1,1 @@
+"""Sparse linear algebra on a chain: products, factorisations and the spectral gap."""
