@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from unicodedata import normalize
 
 import numpy as np
+from numpy.typing import NDArray
 
 from blockmix._io.headings import INDEX, TOTAL, means
 from blockmix._io.numerals import GAP_MARKS, is_number, is_word
@@ -14,8 +15,10 @@ from blockmix._io.table import Table, read_table
 from blockmix._listed.chain.names import quoted
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError
+from blockmix._targets.regression.data.coding import Coding
 from blockmix._targets.regression.data.columns import Columns, Levels, coded
 from blockmix._targets.regression.data.faults import (
+    BINOMIAL_HINT,
     DETAILED,
     Fault,
     are_dates,
@@ -38,8 +41,16 @@ class Dataset(NamedTuple):
     """What `select_variables` takes. X is a plain array unless it has factors; a gap is NaN."""
 
     X: Floats | Columns
-    y: Floats
+    y: NDArray[Any]  # Numbers, or a binomial response's own words.
     names: list[str]
+
+
+class NewRows(NamedTuple):
+    """Rows to predict. X holds the `complete` ones."""
+
+    X: Columns
+    complete: NDArray[np.bool_]
+    labels: list[Any]  # The names of all rows, or else their numbers from 1.
 
 
 def read_regression(
@@ -51,6 +62,7 @@ def read_regression(
     always: Iterable[str] = (),
     factors: Iterable[str] = (),
     missing: str = "refuse",
+    family: str = "gaussian",
     encoding: str | None = None,
     decimal: str | None = None,
     dataset: str | None = None,
@@ -74,7 +86,7 @@ def read_regression(
         if len(table) < 3:
             raise InputError(f"A regression needs at least 3 rows, not {len(table)}.")
         reader = _Reader(table, gaps_allowed=missing == "drop")
-        y = reader.response(target)
+        y, words = reader.response(target, family)
         X, levels = reader.predictors(predictors, declared)
         refuse(reader.faults, drop=lambda name: f"pass drop=[{quoted(name)}]")
         if np.nanmin(y) == np.nanmax(y):
@@ -83,7 +95,27 @@ def read_regression(
                 "it. Choose another response."
             )
     names = [table.columns[j] for j in predictors]
+    if words:
+        y = np.array([None if np.isnan(code) else words[int(code)] for code in y], object)
     return Dataset(Columns(tuple(names), X, levels) if levels else X, y, names)
+
+
+def read_new_rows(path: PathLike, fitted: Dataset, missing: str, **reading: Any) -> NewRows:
+    """The predictors of `fitted`, from a table that may have other columns too."""
+    table, names = read_table(path, **reading), tuple(fitted.names)
+    known = fitted.X.levels if isinstance(fitted.X, Columns) else {}
+    with naming(path):
+        if not len(table):
+            raise InputError("There is no row to predict. Put the rows under the header.")
+        columns, reader = list(map(table.find, names)), _Reader(table, missing == "drop")
+        values, levels = reader.predictors(columns, {columns[j] for j in known})
+        # A few rows may well have a level each.
+        refuse([f for f in reader.faults if f.kind != "levels"], lambda _: "fit without the column")
+        complete = ~np.isnan(values).any(axis=1)
+        X = Columns(names, values[complete], levels)
+        Coding(names, known, np.arange(len(names))).new_rows(X)  # Refuse new levels before the fit.
+    named = 0 not in columns and _holds_row_names(table, 0, leading=True)
+    return NewRows(X, complete, [*(table.text(0) if named else range(1, len(table) + 1))])
 
 
 def _predictors(
@@ -135,19 +167,22 @@ class _Reader:
         self.faults: list[Fault] = []
         self._located = Counter[str]()
 
-    def response(self, column: int) -> Floats:
-        """The first column to be read."""
-        values = self.table.values(column)
-        if not np.isfinite(values).all() and (levels := self._complete(column, values, False)):
-            name = self.table.columns[column]
-            self.faults[:] = [
-                Fault("text", name, f"{title(name)} holds text, such as {quoted(levels[0])}.")
-            ]
+    def response(self, column: int, family: str) -> tuple[Floats, tuple[Any, ...]]:
+        """The first column to be read, and any words that its values stand for."""
+        values, name = self.table.values(column), self.table.columns[column]
+        unread = ~np.isfinite(values)
+        words: tuple[Any, ...] = self._complete(column, values, False) if unread.any() else ()
+        if family == "binomial" and np.isfinite(values[unread]).any():
+            words = words or (False, True)
+        elif words:
+            hint = BINOMIAL_HINT * (len(words) == 2)
+            detail = f"{title(name)} holds text, such as {quoted(words[0])}.{hint}"
+            self.faults[:] = [Fault("text", name, detail)]
         self.faults[:] = [
             fault._replace(kind="response gap" if fault.kind == "gap" else "response")
             for fault in self.faults
         ]
-        return values
+        return values, words
 
     def predictors(self, columns: list[int], declared: set[int]) -> tuple[Floats, Levels]:
         """The values of `columns`, and the levels of the factors among them."""

@@ -12,8 +12,10 @@ from blockmix._report.rendering import captioned, house_style
 from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats
 from blockmix._targets.regression.posterior.named import (
+    SCALES,
     SelectionLike,
     coefficient_cells,
+    model_in_words,
     ranked,
     set_members,
 )
@@ -71,6 +73,8 @@ def _verdict(selection: SelectionLike, cautions: Sequence[str]) -> list[Markup]:
         f"On average the model holds {sizes @ np.arange(len(sizes)):.1f} of the "
         f"{len(selection.names):,} predictors."
     )
+    if selection.family != "gaussian":
+        size = f"The family is {model_in_words(selection)}. {size}"
     warnings = [tag("p", tag("span", "Warning: ", class_="bad"), text) for text in cautions]
     return [tag("p", headline), tag("p", size, always), *warnings]
 
@@ -112,8 +116,8 @@ def _coefficients(selection: SelectionLike, spreads: Floats) -> list[Markup]:
         for j, c in pairs
     ]
     note = (
-        "In the data's units, averaged over all models. A coefficient is 0 in the models without "
-        "it, so an interval may end at exactly 0."
+        f"The change in {SCALES[selection.family]} for each unit of a column, averaged over all "
+        "models. A coefficient is 0 in the models without it, so an interval may end at exactly 0."
     )
     if len(pairs) < len(selection.coefficients):
         note += f" These are the {len(pairs)} most probable of {len(selection.coefficients):,}."

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.checks import whole_number
-from blockmix._targets.regression.posterior.named import SelectionLike, set_members
+from blockmix._targets.regression.posterior.named import SCALES, SelectionLike, set_members
 from blockmix.plot._style import BLUE, GREY, INK, LITERAL, PALETTE, axes_for, printable
 
 _GROUP_COLOURS = [colour for colour in PALETTE if colour != GREY]
@@ -128,7 +128,7 @@ def draw_coefficients(
     ax.plot(mean, rows, "o", color=INK, markersize=4)
     labels = [printable(selection.coefficient_names[j]) for j in shown]
     ax.set_yticks(rows, labels, fontsize="small", **LITERAL)
-    ax.set(ylim=(len(shown) - 0.4, -0.6), xlabel="Change in the response")
+    ax.set(ylim=(len(shown) - 0.4, -0.6), xlabel=f"Change in {SCALES[selection.family]}")
     return ax
 
 

@@ -16,6 +16,7 @@ from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.checks import require_memory
 from blockmix._runtime.errors import InputError
 from blockmix._targets.regression.data.columns import (
+    Columns,
     Levels,
     as_array,
     columns_of,
@@ -115,6 +116,8 @@ class Coding:
 
     def _aligned(self, X: Any) -> Any:
         """A table with the fit's columns in order: by name where both sides have names."""
+        if isinstance(X, Columns):
+            return X
         is_row = isinstance(X, Mapping) or (hasattr(X, "iloc") and X.ndim == 1)
         labels = X.keys() if is_row else getattr(X, "columns", None)
         named = isinstance(X, Mapping) or self.names != tuple(range(len(self.names)))

@@ -9,6 +9,7 @@ from blockmix._runtime.errors import InputError
 
 DETAILED = 8
 _NAMED = 200
+BINOMIAL_HINT = ' For its two categories, pass family="binomial".'
 
 _REMEDIES = {
     "gap": 'Fill the gaps, pass missing="drop" to leave out their rows, or {drop}.',
@@ -18,7 +19,7 @@ _REMEDIES = {
     "quantity": "Write bare numbers, pass factors=[{name}] if these are categories, or {drop}.",
     "date": "Turn it into a number, such as days since the start, or {drop}.",
     "levels": "Merge its levels, or {drop}.",
-    "response": "The response must be a number in every row.",
+    "response": "The response must be a number in every row, or one of two words if binomial.",
     "response gap": 'Fill the gaps, or pass missing="drop" to leave out their rows.',
     "heading": "Give it one in the header, or remove it.",
 }

@@ -8,7 +8,7 @@ from blockmix._listed.chain.names import listed
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError
 from blockmix._targets.regression.data.columns import as_array, columns_of, gaps_and_infinities
-from blockmix._targets.regression.data.faults import Fault, title
+from blockmix._targets.regression.data.faults import BINOMIAL_HINT, Fault, title
 
 
 def response_of(
@@ -27,7 +27,7 @@ def response_of(
     column = columns_of(cells[:, None], ["y"])
     values, words = column.values[:, 0], column.levels.get(0, ())
     if column.faults or (words and family != "binomial"):
-        hint = ' For its two categories, pass family="binomial".' * (len(words) == 2)
+        hint = BINOMIAL_HINT * (len(words) == 2)
         return values, None, [Fault("response", "y", f"y must hold numbers only.{hint}")]
     faults = [
         Fault("response", "y", fault.detail.replace(title("y"), "y"))

@@ -9,6 +9,9 @@ from blockmix._engine.diagnostics.activity import MoveReport
 from blockmix._listed.chain.names import quoted
 from blockmix._runtime.arrays import Floats
 
+# What the coefficients of each family add to.
+SCALES = {"gaussian": "the response", "binomial": "the log odds", "poisson": "the log mean"}
+
 
 class Subset(NamedTuple):
     """Some predictors, by name, and a posterior probability."""
