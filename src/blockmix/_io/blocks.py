@@ -1,6 +1,5 @@
 """The files that carry the user's state names out and back: blocks and draws."""
 
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 
 from blockmix._io import numerals
 from blockmix._io.identifiers import factorize, identify, tidy
-from blockmix._io.output import atomic, require_disk
+from blockmix._io.output import atomic, csv_cell, guarded, require_disk
 from blockmix._io.source import PathLike, load, naming
 from blockmix._io.table import Table, find_table, read_cells, within_header
 from blockmix._listed.chain.chain import Chain
@@ -19,10 +18,6 @@ from blockmix._runtime import progress
 from blockmix._runtime.arrays import Ints
 from blockmix._runtime.errors import InputError, warn
 
-# A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
-_SIGNED_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
-_NEEDS_QUOTES = re.compile(r'[,;|"\t\r\n]|^[#%\s]|\s$|^$')
 _STATE_HEADS = ("state", "states", "node", "name")
 _BLOCK_HEADS = ("block", "blocks", "label", "cluster", "group", "community")
 
@@ -109,17 +104,7 @@ def _chunks(count: int) -> Iterator[slice]:
 
 
 def _as_cells(names: Names) -> list[Any]:
-    return list(map(_as_cell, names)) if names.dtype == object else list(names.tolist())
-
-
-def _as_cell(name: Any) -> str:
-    text = _guarded(str(name))
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
-
-
-def _guarded(text: str) -> str:
-    runs = text.lstrip(" ").startswith(_FORMULA_STARTS) and not _SIGNED_NUMBER.fullmatch(text)
-    return "'" + text if runs else text
+    return list(map(csv_cell, names)) if names.dtype == object else list(names.tolist())
 
 
 def _columns(table: Table) -> tuple[Table, int, int]:
@@ -187,7 +172,7 @@ def _spellings(states: Names) -> dict[str, int]:
             bare = text.lstrip("0") or "0"
             known[bare] = -1 if bare in known else place
     known |= {text.strip(): place for place, text in enumerate(texts)}
-    return known | {_guarded(text).strip(): place for place, text in enumerate(texts)}
+    return known | {guarded(text).strip(): place for place, text in enumerate(texts)}
 
 
 def _look_up(known: dict[str, int], text: str) -> int:

@@ -1,15 +1,21 @@
 """Output files: checked before the work starts, and written whole or not at all."""
 
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from blockmix._runtime.errors import InputError
 from blockmix._runtime.termination import temporary
+
+# A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_SIGNED_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
+_NEEDS_QUOTES = re.compile(r'[,;|"\t\r\n]|^[#%\s]|\s$|^$')
 
 
 def check_output(
@@ -75,6 +81,28 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(target)
+
+
+def write_csv(path: str | os.PathLike[str], rows: Iterable[Iterable[Any]]) -> None:
+    """Write the `rows` whole or not at all. None is a blank, and other cells go by `csv_cell`."""
+    with atomic(path) as file:
+        for row in rows:
+            cells = ("" if value is None else csv_cell(value) for value in row)
+            file.write(f"{','.join(cells)}\n".encode())
+
+
+def csv_cell(value: Any) -> str:
+    """A number as it is, and anything else as text that is `guarded`, in quotes if need be."""
+    if isinstance(value, int | float):
+        return str(value)
+    text = guarded(str(value))
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def guarded(text: str) -> str:
+    """Text that no spreadsheet takes for a formula."""
+    runs = text.lstrip(" ").startswith(_FORMULA_STARTS) and not _SIGNED_NUMBER.fullmatch(text)
+    return "'" + text if runs else text
 
 
 def _beside(target: Path) -> Path:

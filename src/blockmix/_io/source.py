@@ -1,15 +1,17 @@
 """From a path to bytes, and from bytes in any encoding to UTF-8 with plain line ends."""
 
+import bz2
 import codecs
 import gzip
 import io
 import json
+import lzma
 import os
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import IO, TypeAlias
+from typing import IO, Any, TypeAlias
 
 from blockmix._runtime.checks import require_memory
 from blockmix._runtime.errors import InputError, warn
@@ -24,14 +26,19 @@ _COPIES = 2
 _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
+_COMPRESSIONS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"\xfd7zXZ": ("xz", lzma.open),
+    b"BZh[1-9](?:1AY|\x17rE)": ("bzip2", bz2.open),
+}
 _FOREIGN = {
     b"\x80[\x02-\x05]": "a Python pickle, which is never loaded because it can run code",
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"MATLAB 7.3": "a MATLAB file of version 7.3 (in MATLAB, save with -v7)",
     b"(?s:.{512}){0,8}\x89HDF\r": "an HDF5 file (read it with h5py)",
     b"PAR1\x15": "a Parquet file",
-    rb"BZh[1-9]1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf": "compressed, but not with gzip",
-    b"\x1f\x8b": "compressed twice",
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf": "compressed, but not with gzip, xz or bzip2",
+    b"|".join(_COMPRESSIONS): "compressed twice",
     b"(?s:.{257})ustar": "a tar archive",
     b"%PDF-": "a PDF document",
     b"version https://git-lfs": "a Git LFS pointer, not the data (run git lfs pull)",
@@ -46,7 +53,7 @@ _MARKUP = {
 
 
 def load(path: PathLike) -> bytes:
-    """The content of a file or pipe, decompressed if it is gzip."""
+    """The content of a file or pipe, decompressed if it is gzip, xz or bzip2."""
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(f"Expected the path of a file, not {path!r:.60}.")
     try:
@@ -56,9 +63,10 @@ def load(path: PathLike) -> bytes:
             data = file.read() if size else _read_within_limits(file)
     except OSError as error:
         raise InputError(f"Cannot read the file: {error.strerror}. Check the path.") from error
-    if data.startswith(b"\x1f\x8b"):
-        with damaged("gzip file"):
-            data = _read_within_limits(gzip.GzipFile(fileobj=io.BytesIO(data)))
+    for start, (name, opener) in _COMPRESSIONS.items():
+        if re.match(start, data):
+            with damaged(f"{name} file"):
+                return _read_within_limits(opener(io.BytesIO(data)))
     return data
 
 
@@ -131,7 +139,7 @@ def decoded(data: bytes, encoding: str | None) -> bytes:
     return data.removesuffix(b"\x1a")
 
 
-def _read_within_limits(file: IO[bytes] | gzip.GzipFile) -> bytes:
+def _read_within_limits(file: IO[bytes]) -> bytes:
     content = io.BytesIO()
     while chunk := file.read(_CHUNK):
         content.write(chunk)

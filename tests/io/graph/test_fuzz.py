@@ -9,21 +9,23 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from targets.graph.literal_graphs import log_weights, small_graphs
-from targets.graph.model_texts import BNLEARN, JAVABAYES, UAI, WITH_DEFAULT
+from targets.graph.model_texts import EVERY_DIALECT, GATES, PGMPY_UAI, PYAGRUM_UAI
 
 import blockmix as bm
 from blockmix._io.graph.evidence import read_evidence
 from blockmix._targets.graph.model.factor_graph import contents
 
+TEXTS = [*EVERY_DIALECT, GATES, PGMPY_UAI, PYAGRUM_UAI]
 PIECES = [
     *'{}()[]|,;"#\n\0 :',
     *"012²٣éab",
     *("-1", "0.5", "1e308", "1e999", "1e-999", "nan", "inf", "99999999999999999999", "32768"),
     *("//", "/*", "*/", "table", "default", "property", "variable", "probability", "yes", "null"),
+    *("%", "=", "\\", "<", "&a;", "<x/>", "node", "class", "potential", "data", "states", "c"),
     "",
 ]
 edits = st.lists(
-    st.tuples(st.integers(0, 400), st.integers(0, 3), st.sampled_from(PIECES)),
+    st.tuples(st.integers(0, 900), st.integers(0, 3), st.sampled_from(PIECES)),
     min_size=1,
     max_size=3,
 )
@@ -51,7 +53,7 @@ def require_sound_or_refused(path):
             assert (log_weights(graph) < np.inf).all()
 
 
-@pytest.mark.parametrize("text", [UAI, BNLEARN, JAVABAYES, WITH_DEFAULT], ids=range(4))
+@pytest.mark.parametrize("text", TEXTS, ids=range(len(TEXTS)))
 @settings(max_examples=200)
 @given(changes=edits)
 def test_edited_models(path, text, changes):
@@ -59,7 +61,12 @@ def test_edited_models(path, text, changes):
     require_sound_or_refused(path)
 
 
-@given(st.sampled_from([b"", b"MARKOV ", b"network ", b"\x1f\x8b", b"\xff\xfe"]), st.binary())
+@given(
+    st.sampled_from(
+        [b"", b"MARKOV ", b"network ", b"net {", b"<BIF>", b"BZh91AY", b"\x1f\x8b", b"\xff\xfe"]
+    ),
+    st.binary(),
+)
 def test_noise(path, opening, noise):
     path.write_bytes(opening + noise)
     require_sound_or_refused(path)

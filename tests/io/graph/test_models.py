@@ -1,15 +1,19 @@
+import bz2
 import gzip
+import lzma
 
 import numpy as np
 import pytest
 from targets.graph.literal_graphs import log_weights
-from targets.graph.model_texts import BNLEARN, JAVABAYES, UAI, WEIGHTS, WITH_DEFAULT
+from targets.graph.model_texts import BNLEARN, EVERY_DIALECT, JAVABAYES, UAI, WEIGHTS
 
 import blockmix as bm
 
 SAVINGS = {
     "plain": str.encode,
     "gzip": lambda text: gzip.compress(text.encode()),
+    "xz": lambda text: lzma.compress(text.encode()),
+    "bzip2": lambda text: bz2.compress(text.encode()),
     "windows": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig") + b"\x1a",
     "old mac": lambda text: text.replace("\n", "\r").encode(),
     "utf-16": lambda text: text.encode("utf-16"),
@@ -17,7 +21,7 @@ SAVINGS = {
 
 
 @pytest.mark.parametrize("saving", SAVINGS)
-@pytest.mark.parametrize("text", [UAI, BNLEARN, JAVABAYES, WITH_DEFAULT], ids=range(4))
+@pytest.mark.parametrize("text", EVERY_DIALECT, ids=range(len(EVERY_DIALECT)))
 def test_every_dialect_gives_the_same_weights(read, text, saving):
     graph = read(SAVINGS[saving](text))
     np.testing.assert_allclose(np.exp(log_weights(graph)), WEIGHTS)
@@ -70,7 +74,7 @@ def test_uai_refusals(read, old, new, message):
         ("{ yes, no }", "{ yes, yes }", "two states named 'yes'"),
         ("discrete [ 3 ]", "continuous", "Only discrete"),
         ("variable c", "variable a", "'a' is declared twice"),
-        ("( b )", "( a )", "'a' has a second probability block"),
+        ("( b )", "( a )", "'a' has a second table"),
         ("c | b, a", "c | b, A", "no variable 'A'. Did you mean 'a'"),
         ("c | b, a", "c | b, b", "lists a variable twice"),
         ("( a )", "( a | c )", "ancestors"),
@@ -111,7 +115,11 @@ def test_a_file_cut_anywhere_is_called_truncated(read, text):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(b" \n", "empty"), (b"<?xml version?>", "XMLBIF"), (b"\x89PNG\0\xff\1\2", "not text")],
+    [
+        (b" \n", "empty"),
+        (b"<?xml version?>", "XML is truncated"),
+        (b"\x89PNG\0\xff\1\2", "not text"),
+    ],
 )
 def test_other_files(read, content, message):
     with pytest.raises(bm.InputError, match=message):

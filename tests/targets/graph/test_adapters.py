@@ -69,6 +69,37 @@ def test_pyagrum():
     assert bm.FactorGraph.from_model(network).states["a"] == ("x", "y", "z")
 
 
+def test_pyagrum_nodes_that_store_no_table():
+    gum = pytest.importorskip("pyagrum")
+    network = gum.fastBN("a;b")
+    network.cpt("a").fillWith([0.7, 0.3]), network.cpt("b").fillWith([0.4, 0.6])
+    network.addNoisyOR(gum.LabelizedVariable("noisy", "", 2), 0.1)
+    network.addLogit(gum.LabelizedVariable("logit", "", 2), 0.3)
+    network.addAND(gum.LabelizedVariable("and", "", 2))
+    for parent, weight in (("a", 0.8), ("b", 0.5)):
+        network.addWeightedArc(parent, "noisy", weight), network.addArc(parent, "and")
+    network.addWeightedArc("a", "logit", 0.8)
+    marginals = bm.infer(bm.FactorGraph.from_model(network)).marginals
+    logit = 0.7 / (1 + np.exp(-0.3)) + 0.3 / (1 + np.exp(-1.1))
+    found = [marginals[name][1] for name in ("noisy", "logit", "and")]
+    np.testing.assert_allclose(found, [0.494, logit, 0.18])
+
+
+@pytest.mark.parametrize("shared", [True, False])
+def test_dimod_with_labelled_cases(shared):
+    model = pytest.importorskip("dimod").CaseLabelDQM()
+    model.add_variable(["x", "y"], "u", shared), model.add_variable([2, 0, 1], "v", shared)
+    if shared:
+        model.set_quadratic_case("u", "x", "v", 0, 1.5), model.set_linear_case("v", 2, -1)
+    else:
+        model.add_variable(["p", "q", "r"], "w"), model.set_quadratic("x", "q", 1.5)
+        model.set_linear("p", -1)
+    graph = bm.FactorGraph.from_model(model)
+    assert (graph.states["u"], graph.states["v"]) == (("x", "y"), (2, 0, 1))
+    logs = log_weights(graph) if shared else log_weights(graph)[:, 0]
+    assert logs.tolist() == [[1, -1.5, 0], [1, 0, 0]]
+
+
 def test_pgmpy_network():
     models = pytest.importorskip("pgmpy.models")
     from pgmpy.factors.discrete import TabularCPD
@@ -87,6 +118,9 @@ def test_pgmpy_network():
     assert dict(graph.states) == {"a": ("y", "x"), "c": ("no", "yes"), "b": (5, 6, 7)}
     expected = np.einsum("cba,a,b->acb", child[:, :, ::-1], [0.2, 0.8], [0.1, 0.3, 0.6])
     np.testing.assert_allclose(np.exp(log_weights(graph)), expected)
+    network.get_cpds("b").values[0] = 0.2
+    with pytest.warns(bm.InputWarning, match="do not sum to 1, in the tables of 'b'"):
+        bm.FactorGraph.from_model(network)
 
 
 def test_pgmpy_markov_network_and_factor_graph():

@@ -1,86 +1,59 @@
 """Bayesian networks in BIF: a block for each variable, and one for its table given its parents."""
 
-import graphlib
-import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from blockmix._io.graph.bif_syntax import STATEMENT, TYPE, Block, blocks, names_in, without_asides
 from blockmix._io.graph.text import NumberError, at_line, parse_numbers
-from blockmix._listed.chain.names import listed, quoted
+from blockmix._listed.chain.names import quoted
 from blockmix._runtime.arrays import Floats
-from blockmix._runtime.errors import InputError, warn
-from blockmix._targets.graph.model.checking import Model, check_entries, from_tables, named_states
-from blockmix._targets.graph.model.limits import require_at_most
+from blockmix._runtime.errors import InputError
+from blockmix._targets.graph.model.checking import Model, check_entries
 from blockmix._targets.graph.model.naming import suggestion
+from blockmix._targets.graph.model.networks import Network, sums_to_one, table_of
 
-_ROUNDING = 1e-3
-
-States = Mapping[str, list[str]]
+States = Mapping[str, Sequence[str]]
 
 
 def parse_bif(text: str) -> Model:
     """The network in `text`. Each factor's variables are the parents and then the child."""
     text = without_asides(text)
-    found = list(blocks(text))
-    states: dict[str, list[str]] = {}
-    families: dict[str, tuple[list[str], Block]] = {}
+    found, network, tables = list(blocks(text)), Network(), {}
     try:
         for block in found:
             if block.keyword == "variable":
-                _declare(block, states)
+                network.declare(*_declaration(block))
         for block in found:
             if block.keyword == "probability":
-                child, *parents = _family(block, states)
-                if families.setdefault(child, (parents, block))[1] is not block:
-                    raise InputError(f"{quoted(child)} has a second probability block. Keep one.")
+                child, *parents = _family(block, network.states)
+                network.link(child, parents)
+                tables[child] = block
     except InputError as error:
         raise at_line(text, block.start, str(error)) from None
-    if not states:
-        raise InputError("The network declares no variables. Is the file truncated?")
-    named_states(states)
-    if missing := [name for name in states if name not in families]:
-        raise InputError(
-            f"There is no probability block for {listed(missing)}. Is the file truncated?"
-        )
-    _require_acyclic({child: parents for child, (parents, _) in families.items()})
-    scopes = {child: [*parents, child] for child, (parents, _) in families.items()}
-    entries = sum(math.prod(len(states[name]) for name in scope) for scope in scopes.values())
-    require_at_most(entries, "table entries in all")
-
-    tables = {child: _table(text, families[child][1], scopes[child], states) for child in families}
-    if uneven := [child for child, rows in tables.items() if not _sums_to_one(rows)]:
-        warn(
-            f"Some rows of probabilities do not sum to 1, in the tables of {listed(uneven)}. They "
-            "are used as written, as weights."
-        )
-    factors = (
-        (scope, tables[child].reshape([len(states[name]) for name in scope]))
-        for child, scope in scopes.items()
+    return network.model(
+        lambda child: _table(text, tables[child], [*network.parents[child], child], network.states)
     )
-    return from_tables(states, factors, log=False)
 
 
-def _declare(block: Block, states: dict[str, list[str]]) -> None:
+def _declaration(block: Block) -> tuple[str, list[str]]:
     names = names_in(block.head, lambda found: len(found) == 1)
     if len(names) != 1:
         raise InputError(f"A variable needs one name, not {quoted(block.head)}.")
     name, declaration = names[0], TYPE.fullmatch(block.body)
-    if name in states:
-        raise InputError(f"Variable {quoted(name)} is declared twice. Keep one declaration.")
     if declaration is None:
         raise InputError(
             f"Variable {quoted(name)} needs a declaration such as "
             "'type discrete [ 2 ] { yes, no };'. Only discrete variables can be read."
         )
     count = int(declaration[1])
-    states[name] = names_in(declaration[2], lambda found: len(found) == count)
-    if len(states[name]) != count:
+    states = names_in(declaration[2], lambda found: len(found) == count)
+    if len(states) != count:
         raise InputError(
             f"Variable {quoted(name)} is said to have {count:,} states, but lists "
-            f"{len(states[name]):,}. Correct the count or the list."
+            f"{len(states):,}. Correct the count or the list."
         )
+    return name, states
 
 
 def _family(block: Block, states: States) -> list[str]:
@@ -90,37 +63,13 @@ def _family(block: Block, states: States) -> list[str]:
     names = names_in(inside, lambda found: all(name in states for name in found))
     if not names:
         raise InputError("A probability block begins with ( child | parent, parent ).")
-    for name in names:
-        if name not in states:
-            hint = suggestion(name, list(states)) if states else "Declare it."
-            raise InputError(f"The network has no variable {quoted(name)}. {hint}")
-    owner = f"The table of {quoted(names[0])}"
-    if len(set(names)) < len(names):
-        raise InputError(f"{owner} lists a variable twice. List each once.")
-    if len(names) > 64:  # NumPy's limit on axes.
-        raise InputError(f"{owner} has {len(names) - 1:,} parents, and the limit is 63.")
-    require_at_most(math.prod(len(states[name]) for name in names), "entries", owner)
     return names
-
-
-def _require_acyclic(parents: Mapping[str, list[str]]) -> None:
-    try:
-        graphlib.TopologicalSorter(parents).prepare()
-    except graphlib.CycleError as error:
-        raise InputError(
-            f"The variables {listed(error.args[1][1:])} are each other's ancestors. A Bayesian "
-            "network has no cycles: check their parents."
-        ) from None
-
-
-def _sums_to_one(rows: Floats) -> bool:
-    return bool(rows.max() < 2 and np.abs(rows.sum(axis=1) - 1).max() <= _ROUNDING)
 
 
 def _table(text: str, block: Block, scope: list[str], states: States) -> Floats:
     """A row for each combination of the parents' states, the last parent varying fastest."""
     *parents, child = scope
-    owner, width = f"The table of {quoted(child)}", len(states[child])
+    owner, width = table_of(child), len(states[child])
     offsets, height = [], 1
     for parent in reversed(parents):
         offsets.append({state: k * height for k, state in enumerate(states[parent])})
@@ -205,7 +154,7 @@ def _filled(
         if rows:
             table[list(rows)] = list(rows.values())
     check_entries(table, False, lambda entry: owner)
-    if "table" in whole and not _sums_to_one(table) and _sums_to_one(table.T.reshape(shape)):
+    if "table" in whole and not sums_to_one(table) and sums_to_one(table.T.reshape(shape)):
         raise InputError(
             f"{owner} sums to 1 only if the child's state varies fastest, but in a flat BIF table "
             "it varies slowest. Write a labelled row for each combination of the parents' states."

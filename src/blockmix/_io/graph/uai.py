@@ -1,13 +1,15 @@
 """The UAI format: a heading, the numbers of states, every factor's scope, and then every table.
 
-The last variable of a scope varies fastest. Tables are used as they are, whatever the heading.
+The last variable of a scope varies fastest. Tables are never renormalised, whatever the heading.
 """
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from blockmix._io.graph.text import NumberError, at_line, parse_numbers
+from blockmix._io.graph.uai_orders import reorder_field, reorder_network
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError
 from blockmix._runtime.jit import compiled
@@ -22,15 +24,17 @@ from blockmix._targets.graph.model.factors import Factors, Indices
 from blockmix._targets.graph.model.limits import LIMITS, require_at_most
 from blockmix._targets.graph.model.naming import Naming, starts_of
 
-HEADING = re.compile(r"(?:\s|#[^\n]*)*+(?:MARKOV|BAYES)(?![^\s#])", re.IGNORECASE)
+HEADING = re.compile(r"(?:\s|(?:#|c(?!\S))[^\n]*)*+(MARKOV|BAYES)(?![^\s#])", re.IGNORECASE)
 
+_COMMENT_LINE = re.compile(r"^[ \t]*+[cC](?!\S)[^\n]*", re.MULTILINE)
 _STRETCH = re.compile(r".{1,1000000}\S*", re.DOTALL)
 _AGAIN = "Copy the file again, or check its counts."
 
 
 def numbers_in(text: str) -> Floats:
-    """Every number, with comments after # left out."""
+    """Every number, with comments left out: those after #, and lines that begin with the word c."""
     text = re.sub("#[^\n]*", "", text)
+    text = _COMMENT_LINE.sub("", text) if "c" in text or "C" in text else text
     parts = [np.empty(0)]
     for stretch in _STRETCH.finditer(text):
         try:
@@ -40,8 +44,8 @@ def numbers_in(text: str) -> Floats:
     return np.concatenate(parts)
 
 
-def parse_uai(text: str, heading: re.Match[str]) -> Model:
-    """The model in a text that begins with `heading`."""
+def parse_uai(text: str, heading: re.Match[str], log: bool) -> Model:
+    """The model in a text that begins with `heading`, and whose tables may hold logarithms."""
     blank_lines = "\n" * heading[0].count("\n")  # So that line numbers hold.
     numbers = numbers_in(blank_lines + text[heading.end() :])
     count = _count(numbers, 0, "variables")
@@ -79,7 +83,18 @@ def parse_uai(text: str, heading: re.Match[str]) -> Model:
             f"({len(rest) - heads[-1]:,}). Check its size, and the number of factors."
         )
     flat = Factors(cardinalities, scope_starts, scopes, starts_of(sizes)[:-1], _items(rest, sizes))
-    return checked_tables(naming, flat, log=False)
+    if log:
+        return checked_tables(naming, flat, log=True)
+    directed = False
+    if heading[1].upper() == "MARKOV":
+        reorder_field(flat, text)
+    elif np.isfinite(flat.log_tables).all():
+        directed = reorder_network(flat, text)
+    try:
+        return replace(checked_tables(naming, flat, log=False), directed=directed)
+    except InputError as error:
+        hint = " If the tables hold natural logarithms, end the file's name in .LG."
+        raise InputError(f"{error}{hint * bool((flat.log_tables < 0).any())}") from None
 
 
 def _whole(values: Floats, low: float, high: float = np.inf) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Models of pgmpy, pyAgrum and dimod, read through their own methods. None is imported here."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from blockmix._listed.chain.names import listed, quoted
 from blockmix._runtime.errors import InputError
 from blockmix._targets.graph.model.checking import Model, checked_tables, from_tables, named_states
 from blockmix._targets.graph.model.limits import require_at_most
+from blockmix._targets.graph.model.networks import Network
 from blockmix._targets.graph.model.pairwise import SPINS, quadratic
 
 _VALUES = {"SPIN": SPINS, "BINARY": (0, 1)}
@@ -37,7 +38,14 @@ def _pgmpy_network(model: Any) -> Model:
                 f"The table of {quoted(node)} is not conditioned on that node's parents. Run the "
                 "network's check_model."
             )
-    return _pgmpy_tables({node: by_variable[node].state_names[node] for node in model}, tables)
+    network = Network()
+    for node in model:
+        network.declare(node, by_variable[node].state_names[node])
+    for node, table in by_variable.items():
+        network.link(node, table.variables[1:])
+    return network.model(
+        lambda node: np.moveaxis(_aligned(by_variable[node], network.states), 0, -1)
+    )
 
 
 def _pgmpy_markov(model: Any) -> Model:
@@ -62,30 +70,52 @@ def _pgmpy_states(tables: list[Any]) -> dict[Any, list[Any]]:
 
 
 def _pgmpy_tables(states: dict[Any, list[Any]], tables: list[Any]) -> Model:
-    """Each table has its own list of a variable's states, perhaps in another order."""
-
-    def aligned(table: Any) -> tuple[list[Any], Any]:
-        values = np.asarray(table.values)
-        for axis, name in enumerate(table.variables):
-            own, common = list(table.state_names[name]), list(states[name])
-            if own != common:
-                if set(own) != set(common):
-                    raise InputError(
-                        f"Variable {quoted(name)} has the states {listed(common)} in one table and "
-                        f"{listed(own)} in another. Give every table the same state_names."
-                    )
-                values = values.take([own.index(state) for state in common], axis)
-        return list(table.variables), values
-
-    return from_tables(states, map(aligned, tables), log=False)
+    return from_tables(states, ((t.variables, _aligned(t, states)) for t in tables), log=False)
 
 
-def _agrum(model: Any) -> Model:
-    nodes = sorted(model.nodes())
-    states = {model.variable(node).name(): model.variable(node).labels() for node in nodes}
-    tables = map(model.cpt, nodes) if hasattr(model, "cpt") else map(model.factor, model.factors())
-    # The axes of pyAgrum's arrays run opposite to its names.
-    return from_tables(states, ((t.names[::-1], t.toarray()) for t in tables), log=False)
+def _aligned(table: Any, states: Mapping[Any, Sequence[Any]]) -> Any:
+    """Each of pgmpy's tables has its own list of a variable's states, perhaps in another order."""
+    values = np.asarray(table.values)
+    for axis, name in enumerate(table.variables):
+        own, common = list(table.state_names[name]), list(states[name])
+        if own != common:
+            if set(own) != set(common):
+                raise InputError(
+                    f"Variable {quoted(name)} has the states {listed(common)} in one table and "
+                    f"{listed(own)} in another. Give every table the same state_names."
+                )
+            values = values.take([own.index(state) for state in common], axis)
+    return values
+
+
+def _agrum_states(model: Any) -> dict[str, Any]:
+    variables = map(model.variable, sorted(model.nodes()))
+    return {variable.name(): variable.labels() for variable in variables}
+
+
+def _agrum_network(model: Any) -> Model:
+    """The axes of pyAgrum's arrays run opposite to its names, of which the child's is the first."""
+    network = Network()
+    for name, states in _agrum_states(model).items():
+        network.declare(name, states)
+    for name in network.states:
+        network.link(name, model.cpt(name).names[:0:-1])
+
+    def entries(name: str) -> Any:
+        # A noisy, logit or aggregator node stores no table, and its own toarray() reads garbage.
+        table = model.cpt(name)
+        stored = type(table)()
+        for variable in table.variablesSequence():
+            stored.add(variable)
+        stored.fillWith(table)
+        return np.array(stored.toarray())
+
+    return network.model(entries)
+
+
+def _agrum_field(model: Any) -> Model:
+    tables = map(model.factor, model.factors())
+    return from_tables(_agrum_states(model), ((t.names[::-1], t.toarray()) for t in tables), False)
 
 
 def _dimod_binary(model: Any) -> Model:
@@ -128,18 +158,18 @@ def _dimod_discrete(model: Any) -> Model:
     labelled = hasattr(model, "get_cases")
     states = {u: model.get_cases(u) if labelled else range(model.num_cases(u)) for u in order}
 
+    # The base class goes by positions, where one with labelled cases goes by those only in part.
+    base: Any = next(k for k in type(model).__mro__ if k.__name__ == "DiscreteQuadraticModel")
+
     def factors() -> Iterator[tuple[list[Any], Any]]:
         yield [], -model.offset
         for u in order:
-            yield [u], [-model.get_linear_case(u, case) for case in states[u]]
+            yield [u], -base.get_linear(model, u)
             for v in sorted(
                 (v for v in model.adj[u] if order[v] > order[u]), key=order.__getitem__
             ):
                 require_at_most(len(states[u]) * len(states[v]), "entries", "A table on a pair")
-                table = np.zeros((len(states[u]), len(states[v])))
-                for (a, b), bias in model.get_quadratic(u, v).items():
-                    table[states[u].index(a), states[v].index(b)] = -bias
-                yield [u, v], table
+                yield [u, v], -base.get_quadratic(model, u, v, array=True)
 
     return from_tables(states, factors(), log=True)
 
@@ -151,8 +181,8 @@ _CONVERTERS = {
     ("pgmpy", "MarkovNetwork"): _pgmpy_markov,
     ("pgmpy", "FactorGraph"): _pgmpy_factors,
     ("pgmpy", "ClusterGraph"): _pgmpy_factors,
-    ("pyagrum", "BayesNet"): _agrum,
-    ("pyagrum", "MarkovRandomField"): _agrum,
+    ("pyagrum", "BayesNet"): _agrum_network,
+    ("pyagrum", "MarkovRandomField"): _agrum_field,
     ("dimod", "BinaryQuadraticModel"): _dimod_binary,
     ("dimod", "QuadraticModel"): _dimod_quadratic,
     ("dimod", "DiscreteQuadraticModel"): _dimod_discrete,

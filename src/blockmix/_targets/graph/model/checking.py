@@ -5,7 +5,8 @@ import numbers
 from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -13,17 +14,24 @@ from blockmix._listed.chain.names import listed, quoted
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError
 from blockmix._targets.graph.model.factors import Factors, Indices
+from blockmix._targets.graph.model.kept import Kept
 from blockmix._targets.graph.model.limits import LIMITS, require_at_most
 from blockmix._targets.graph.model.naming import Naming
 
 _LARGEST_LOG = 1e300  # A sum over any allowed number of factors stays finite.
 
 
-class Model(NamedTuple):
-    """Checked factors and their names. Factors that share a table give it the same shape."""
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Checked factors and their names. Factors that share a table give it the same shape.
+
+    If it is `directed`, each variable is the last of one factor, which is its law given the others.
+    """
 
     naming: Naming
     factors: Factors
+    directed: bool = False
+    plans: Kept = field(default_factory=Kept, init=False)
 
 
 def real_array(name: str, values: Any) -> Floats:

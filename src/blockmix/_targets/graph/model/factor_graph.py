@@ -3,13 +3,17 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from blockmix._runtime.arrays import Floats, read_only
 from blockmix._runtime.display import Tabular
-from blockmix._runtime.errors import InputError
+from blockmix._runtime.errors import InputError, warn
 from blockmix._targets.graph.model import adapters, pairwise
-from blockmix._targets.graph.model.checking import Model, from_tables
+from blockmix._targets.graph.model.checking import Model, from_tables, table_name
 from blockmix._targets.graph.model.naming import ByVariable
+
+_SHOWN_FACTORS = 10
 
 
 class FactorGraph(Tabular):
@@ -102,6 +106,14 @@ class FactorGraph(Tabular):
         """The names of each variable's states, in the order of its marginal."""
         return ByVariable(self._model.naming, self._model.naming.states)
 
+    @property
+    def factors(self) -> Sequence[tuple[tuple[Any, ...], Floats]]:
+        """The pairs (variables, table), as read-only weights. With `states` they rebuild the law.
+
+        In a Bayesian network, each table is the law of its last variable given the others.
+        """
+        return _NamedFactors(self._model)
+
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A FactorGraph cannot be changed. Build another.")
 
@@ -116,6 +128,37 @@ class FactorGraph(Tabular):
             ("states of each", f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"),
             ("factors", f"{len(factors.table_starts):,}"),
         ]
+
+
+class _NamedFactors(Sequence[tuple[tuple[Any, ...], Floats]]):
+    """Each pair is made when it is asked for, since a lattice has millions."""
+
+    def __init__(self, model: Model) -> None:
+        self._naming, self._factors = model.naming, model.factors
+
+    def __len__(self) -> int:
+        return len(self._factors.table_starts)
+
+    def __getitem__(self, index: Any) -> Any:
+        f, factors = range(len(self))[index], self._factors
+        if isinstance(f, range):
+            return [self[one] for one in f]
+        scope = factors.scopes[factors.scope_starts[f] : factors.scope_starts[f + 1]]
+        shape = factors.cardinalities[scope]
+        logs = factors.log_tables[factors.table_starts[f] :][: shape.prod()]
+        with np.errstate(over="ignore", under="ignore"):
+            weights = np.exp(logs)
+        if (np.isfinite(logs) & ((weights == 0) | np.isinf(weights))).any():
+            warn(
+                f"{table_name(self._naming, f, scope.tolist())} has log weights beyond the range "
+                "of a double, which show as 0 or inf. A model rebuilt from them would differ."
+            )
+        variables = tuple(self._naming.variables[j] for j in scope.tolist())
+        return variables, read_only(weights).reshape(shape)
+
+    def __repr__(self) -> str:
+        shown = [repr(pair) for pair in self[:_SHOWN_FACTORS]]
+        return "[" + ",\n ".join(shown + ["..."] * (len(self) > len(shown))) + "]"
 
 
 def contents(graph: FactorGraph) -> Model:
