@@ -173,3 +173,19 @@ def test_a_read_only_install_compiles_and_says_so(home_is_writable, tmp_path):
     assert first.stdout == second.stdout == "4\n"
     assert "compiling" in first.stderr
     assert ("compiling" not in second.stderr) == home_is_writable
+
+
+def test_small_blocks_are_found_improved_on_scored_and_reported(tmp_path):
+    np.save(path := tmp_path / "chain.npy", bm.models.curie_weiss(7, 1.5).P.toarray())
+    blocks, page = tmp_path / "blocks.csv", tmp_path / "page.html"
+    flags = ["partition", path, "--size", 2, "--objective", "relaxation", "--json"]
+    first = json.loads(run(*flags, "-o", blocks).stdout)
+    again = json.loads(run(*flags, "--start", blocks, "--seed", 1, "--report", page).stdout)
+    scored = json.loads(run("score", path, blocks, "--objective", "relaxation", "--json").stdout)
+    assert (first["size"], first["band"], len(first["masses"])) == (2, None, 64)
+    assert again["value"] <= first["value"] == scored["value"] < first["random_value"]
+    assert "no partition into blocks of at most 2 states" in page.read_text(encoding="utf-8")
+    assert "would overwrite" in run(*flags, "--start", blocks, "-o", blocks, status=2).stderr
+    assert "Give one" in run(*flags, "-k", 2, status=2).stderr
+    assert "--tighten needs -k" in run(*flags, "--tighten", status=2).stderr
+    assert "'-k' or '--size'" in run("partition", path, status=2).stderr

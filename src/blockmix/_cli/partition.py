@@ -1,5 +1,6 @@
 """`blockmix partition`."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -20,7 +21,9 @@ _ROUND_OFF = 1e-9
 
 
 @click.command("partition")
-@click.option("-k", "k", type=int, required=True, metavar="K", help="The number of blocks.")
+@click.option("-k", "k", type=int, metavar="K", help="The number of blocks.")
+@click.option("--size", type=int, metavar="M", help="The most states in a block, in place of -k.")
+@click.option("--start", metavar="BLOCKS.csv", help="A partition to improve on.")
 @goal_options
 @click.option(
     "--method",
@@ -37,7 +40,9 @@ _ROUND_OFF = 1e-9
 @json_option
 def command(
     source: Source,
-    k: int,
+    k: int | None,
+    size: int | None,
+    start: str | None,
     goal: Goal,
     method: str,
     starts: int,
@@ -48,26 +53,42 @@ def command(
     scheduler: str | None,
     as_json: bool,
 ) -> None:
-    """Find K blocks for the chain in FILE, and say what they gain.
+    """Find blocks for the chain in FILE, and say what they gain.
 
-    Each block holds 0.6/K to 1.4/K of the mass, unless --mass or --unbalanced says otherwise.
+    With -k, each block holds 0.6/K to 1.4/K of the mass, unless --mass or --unbalanced says
+    otherwise. With --size, only --mass limits the masses.
     For the blocks that mix fastest, give --objective relaxation.
     """
     import blockmix as bm
-    from blockmix._io.blocks import write_blocks
+    from blockmix._io.blocks import read_blocks, write_blocks
     from blockmix._listed.kernels.comparison import compare
 
+    if k is None and size is None and start is None:
+        raise click.UsageError("Missing option '-k' or '--size'.")
+    if k is not None and size is not None:
+        raise InputError("-k is the number of blocks and --size the most states in one. Give one.")
+    if size is not None and goal.tighten:
+        raise InputError("--tighten needs -k: there is no tighter bound for --size. Leave it out.")
     for path in filter(None, (output, report)):
-        check_output(path, inputs=source.paths)
+        check_output(path, inputs=[*source.paths, *filter(None, [start])])
     if output and report:
         check_output(report, inputs=[output])
     if "" in (output, report):
         raise InputError("An output path is empty. Give a file's name, or leave the flag out.")
     with running(workers, scheduler) as executor:
         chain = source.read()
-        shared: dict[str, Any] = {"mass": goal.mass, "rng": seed, "executor": executor}
-        best = bm.partition(chain, k, goal.objective, method=method, starts=starts, **shared)
-        random = bm.partition(chain, k, goal.objective, method="random", **shared)
+        labels = None if start is None else read_blocks(start, chain, encoding=source.encoding)
+        search = partial(
+            bm.partition,
+            chain,
+            objective=goal.objective,
+            size=size,
+            mass=goal.mass,
+            rng=seed,
+            executor=executor,
+        )
+        best = search(k, method=method, starts=starts, start=labels)
+        random = search(None if size else len(best.masses), method="random")
         tightened = None
         if goal.tighten:
             tightened = bm.certify(chain, best.labels, goal.objective, mass=best.band, tighten=True)
@@ -99,6 +120,7 @@ def _fields(comparison: "Comparison") -> dict[str, Any]:
         "value": best.value,
         "masses": best.masses,
         "band": best.band,
+        "size": best._size,
         "lower_bound": comparison.lower_bound,
         "random_value": comparison.random.value,
         "mixing": {
@@ -125,5 +147,10 @@ def _print(comparison: "Comparison") -> None:
     for remark in (*two_step_remark(comparison), *objective_hint(comparison)):
         click.echo(remark)
     loose = best.value - comparison.lower_bound > _LOOSE * best.value + _ROUND_OFF
-    if loose and comparison.tightened is None and len(comparison.chain) <= MAX_STATES:
+    if (
+        loose
+        and not best._size
+        and comparison.tightened is None
+        and len(comparison.chain) <= MAX_STATES
+    ):
         click.echo("Add --tighten to work for a higher lower bound.")

@@ -8,10 +8,10 @@ import numpy as np
 import blockmix as bm
 from blockmix._listed.kernels.comparison import TV_STEP
 from blockmix._listed.partition.band import Mass, resolve_band
-from blockmix._listed.search.fastest import FRESH_TEMPERATURES, effort, runs_from
+from blockmix._listed.search.fastest import FRESH_TEMPERATURES, PENALTIES, effort
 from blockmix._listed.search.lumped_annealing import anneal
 from blockmix._listed.search.pool import rescore, rounding_pool
-from blockmix._listed.search.problem import PartitionProblem, best_of
+from blockmix._listed.search.problem import PartitionProblem, best_of, runs_from
 from blockmix._listed.spectrum.modes import bottom_modes
 from blockmix._paper.printed import tv
 from blockmix._paper.running import Record
@@ -55,11 +55,10 @@ def _compare_starts(chain: bm.Chain, seed: int, mass: Mass) -> Record:
         starts = (ranked * _RUNS)[:_RUNS]
         for share in _EFFORTS.values():
             work = share * effort(chain, K)[2]
-            runs = runs_from(starts, FRESH_TEMPERATURES, work, np.random.default_rng(seed))
-            ends = (
-                anneal(chain, problem, run) if work else problem.scored(chain, run.start)
-                for run in runs
+            runs = runs_from(
+                starts, FRESH_TEMPERATURES, PENALTIES, work, np.random.default_rng(seed)
             )
+            ends = [anneal(chain, problem, None, run) for run in runs] if work else pool
             record[kind].append(best_of(ends).cost)
     return record
 

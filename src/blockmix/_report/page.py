@@ -13,12 +13,14 @@ from blockmix._report.mixing import OURS, RANDOM, mixing_table, named_kernels
 from blockmix._report.rendering import captioned, house_style
 from blockmix._report.verdict import verdict
 from blockmix._runtime import progress
+from blockmix._runtime.checks import MAX_BLOCKS
 from blockmix.plot._certificate import draw_certificate
 from blockmix.plot._curves import draw_distances
 from blockmix.plot._style import ORANGE, printable
 
 _LISTED_BLOCKS = 32
 _LISTED_STATES = 5
+_MAX_PLOT_CELLS = 1e6  # States times blocks.
 
 
 def write_report(path: str | os.PathLike[str], comparison: Comparison, *, title: str) -> None:
@@ -36,8 +38,9 @@ def _body(comparison: Comparison) -> list[Markup]:
         comparison.tightened or best.certificate, lower_bound=comparison.lower_bound
     )
     band = f"{best.band[0]:.3g} to {best.band[1]:.3g}" if best.band else "any"
+    size = f" of at most {best._size:,} states" if best._size else ""
     summary = (
-        f"{len(chain):,} states; {len(best.masses)} blocks; allowed block mass: {band}; "
+        f"{len(chain):,} states; {len(best.masses):,} blocks{size}; allowed block mass: {band}; "
         f"objective: {type(objective).__name__} ({objective._symbol})."
     )
     header, *rows = mixing_table(comparison)
@@ -55,14 +58,25 @@ def _body(comparison: Comparison) -> list[Markup]:
     ]
 
 
+def _has_many_blocks(comparison: Comparison) -> bool:
+    """Whether to leave out the plots that take a vector for each block, which no search needed."""
+    best = comparison.best
+    return bool(best._size) and len(best.masses) > min(
+        MAX_BLOCKS, _MAX_PLOT_CELLS / len(best.labels)
+    )
+
+
 def _mixing_plots(comparison: Comparison) -> list[Markup]:
     curves = [(name, kernel, tv) for name, (kernel, _, tv) in named_kernels(comparison).items()]
     partitions = {OURS: comparison.best.labels, RANDOM: comparison.random.labels}
+    distances = captioned(
+        lambda ax: draw_distances(ax, curves),
+        "Distance from stationarity, from the worst start, as each kernel is repeated.",
+    )
+    if _has_many_blocks(comparison):
+        return [distances]
     return [
-        captioned(
-            lambda ax: draw_distances(ax, curves),
-            "Distance from stationarity, from the worst start, as each kernel is repeated.",
-        ),
+        distances,
         captioned(
             lambda ax: plot.lag_profile(comparison.chain, partitions, ax=ax),
             "Lag profile: what is still known about the starting block after one average and "
@@ -73,11 +87,14 @@ def _mixing_plots(comparison: Comparison) -> list[Markup]:
 
 def _block_plots(comparison: Comparison) -> list[Markup]:
     chain, best = comparison.chain, comparison.best
+    masses = captioned(
+        lambda ax: plot.masses(chain, best.labels, mass=best.band, ax=ax),
+        "The stationary mass of each block.",
+    )
+    if _has_many_blocks(comparison):
+        return [masses]
     return [
-        captioned(
-            lambda ax: plot.masses(chain, best.labels, mass=best.band, ax=ax),
-            "The stationary mass of each block.",
-        ),
+        masses,
         captioned(
             lambda ax: plot.spectrum(chain, len(best.masses), comparison.objective, ax=ax),
             "Eigenvalues near 1 or -1 are slow. Ideal blocks would keep only the marked modes, "
@@ -107,7 +124,7 @@ def _block_table(comparison: Comparison) -> list[Markup]:
 
 def _certificate(comparison: Comparison, certificate: Certificate) -> list[Markup]:
     rivals = [(RANDOM, comparison.random.value, ORANGE)]
-    explanation = "The lower bound holds for every partition into as many blocks within the band."
+    explanation = f"The lower bound holds for every {comparison.best._rivals}."
     if certificate.sandwich:
         explanation += (
             " L is the objective of the marked modes, and the rounding error says how far the "

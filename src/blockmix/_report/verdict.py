@@ -21,7 +21,7 @@ def verdict(comparison: Comparison) -> list[str]:
         " ".join([_against_random(comparison), *objective_hint(comparison)]),
         _optimality(comparison),
     ]
-    if (heaviest := comparison.best.masses[0]) > _LOPSIDED:
+    if (heaviest := comparison.best.masses[0]) > _LOPSIDED and not comparison.best._size:
         paragraphs.append(
             f"One block holds {heaviest:.1%} of the mass, so drawing from it is nearly the "
             "original sampling problem."
@@ -45,7 +45,7 @@ def _faster(first: Mixing, second: Mixing) -> bool:
 def _headline(comparison: Comparison) -> str:
     chain, best = comparison.chain_mixing, comparison.best_mixing
     before, after = iterations(chain.relaxation_time), iterations(best.relaxation_time)
-    subject = f"Averaging within these {len(comparison.best.masses)} blocks"
+    subject = f"Averaging within these {len(comparison.best.masses):,} blocks"
     if math.isinf(best.relaxation_time):
         return f"{subject} gives a kernel that never settles: its relaxation time is infinite."
     if math.isinf(chain.relaxation_time):
@@ -93,7 +93,7 @@ def _against_random(comparison: Comparison) -> str:
 
 def _optimality(comparison: Comparison) -> str:
     best, bound = comparison.best, comparison.lower_bound
-    rivals = f"partition into {len(best.masses)} blocks{' within the band' if best.band else ''}"
+    rivals = best._rivals
     symbol = comparison.objective._symbol
     if best.value - bound <= _ROUND_OFF * max(bound, 1):
         return (

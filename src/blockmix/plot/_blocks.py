@@ -18,6 +18,7 @@ from blockmix._runtime.errors import InputError
 from blockmix.plot._style import BLUE, GREY, INK, LITERAL, PALE, PALETTE, axes_for, printable
 
 _NAMED_BLOCKS = 12
+_MAX_BARS = 1024
 _NAMED_STATES = 50
 _VECTOR_STATES = 5000
 
@@ -58,8 +59,10 @@ def masses(chain: Chain, labels: ArrayLike, *, mass: Mass = None, ax: Axes | Non
         ax.set_yticks(blocks, names, **LITERAL)
         ax.set_ylabel("block (heaviest state)")
     else:
-        edges = np.arange(len(totals) + 1) - 0.5
-        ax.stairs(totals, edges, orientation="horizontal", fill=True, color=BLUE, label="block")
+        # Bars thinner than a pixel are merged, and show the heaviest among them.
+        firsts = blocks[:: -(-len(totals) // _MAX_BARS)]
+        edges, bars = np.append(firsts, len(totals)) - 0.5, np.maximum.reduceat(totals, firsts)
+        ax.stairs(bars, edges, orientation="horizontal", fill=True, color=BLUE, label="block")
         ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
         ax.set_ylabel("block")
     ax.set(xlabel="stationary mass", ylim=(len(totals) - 0.4, -0.6))

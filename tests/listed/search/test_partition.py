@@ -145,3 +145,27 @@ def test_exact_reaches_ten_million_partitions():
 def test_refusals(options, message):
     with pytest.raises(bm.InputError, match=message):
         bm.partition(dense.random_chain(0, 40), **{"k": 4, **options})
+
+
+@pytest.mark.parametrize("objective", [bm.OneStep(), bm.Mixture(), bm.Relaxation()])
+def test_a_start_is_improved_on_and_left_as_it_was(objective):
+    chain = dense.random_chain(0, 30, density=0.1, lazy=0.5)
+    poor = np.arange(30) // 10
+    best = dense.quiet_partition(chain, objective=objective, start=poor, mass=None, rng=0)
+    again = dense.quiet_partition(chain, 3, objective, start=best.labels, mass=None, rng=1)
+    assert again.value <= best.value < bm.score(chain, poor, objective)
+    assert np.array_equal(poor, np.arange(30) // 10)
+
+
+def test_a_start_outside_the_band_is_moved_with_a_warning():
+    with pytest.warns(bm.InputWarning, match="moved to bring it into the band"):
+        best = bm.partition(bm.models.dumbbell(0.08, 0.03), start=np.arange(40) == 0, rng=0)
+    assert best.masses.min() >= 0.3
+
+
+def test_the_embedding_is_the_bottom_eigenfunctions():
+    chain = dense.random_chain(0, 12)
+    values, functions = dense.eigenpairs(chain)
+    embedding = bm.partition(chain, 3, method="spectral", rng=0).embedding
+    assert np.abs(embedding) == pytest.approx(np.abs(functions[:, np.argsort(values**2)[:2]]))
+    assert bm.partition(chain, 3, method="random", rng=0).embedding is None

@@ -56,8 +56,7 @@ def sparse_gap(chain: Chain, product: Callable[[Floats], Floats] | None = None) 
     operator = operator_of(chain)
 
     def enough(ends: Ends) -> bool:
-        reach = max(ends.highest + ends.highest_error, ends.lowest_error - ends.lowest)
-        return reach - ends.modulus <= _ACCURACY * (1 - ends.modulus)
+        return ends.error <= _ACCURACY * (1 - ends.modulus)
 
     invertible = product is None and can_factor(chain)
     most = _FIRST_TRY_STEPS if invertible else int(np.clip(_WORK / chain.P.nnz, 300, 20_000))

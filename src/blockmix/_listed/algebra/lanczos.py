@@ -23,6 +23,12 @@ class Ends(NamedTuple):
     def modulus(self) -> float:
         return max(self.highest, -self.lowest)
 
+    @property
+    def error(self) -> float:
+        """How far beyond `modulus` the errors reach."""
+        reach = max(self.highest + self.highest_error, self.lowest_error - self.lowest)
+        return reach - self.modulus
+
 
 def spectral_ends(
     product: Callable[[Floats], Floats],

@@ -78,7 +78,7 @@ def resolve_band(chain: Chain, k: int, mass: Mass) -> Band | None:
         low, high = (tenths / (10 * k) for tenths in _BALANCED)
         found = _find(chain, k, low, high, _RETRIES)
         return found if isinstance(found, Band) else _narrowest(chain, k, low, high, found)
-    found = _find(chain, k, *_pair(mass), _RETRIES)
+    found = _find(chain, k, *as_pair(mass), _RETRIES)
     if isinstance(found, str):
         raise InputError(f"{found} Widen the band, change k, or use the balanced default.")
     return found
@@ -89,10 +89,11 @@ def resolve_limits(chain: Chain, k: int, mass: Mass) -> tuple[float, float] | No
     if mass is None or isinstance(mass, str):
         band = resolve_band(chain, k, mass)
         return band.limits if band else None
-    return _pair(mass)
+    return as_pair(mass)
 
 
-def _pair(mass: object) -> tuple[float, float]:
+def as_pair(mass: object) -> tuple[float, float]:
+    """Check a band that is given by its two ends."""
     ends = mass.tolist() if isinstance(mass, np.ndarray) else mass
     if not isinstance(ends, tuple | list) or len(ends) != 2:
         raise InputError(f"mass must be 'balanced', a pair (low, high) or None, not {mass!r}.")

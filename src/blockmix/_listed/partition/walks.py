@@ -35,7 +35,8 @@ def walked_profile(chain: Chain, labels: Ints, steps: int) -> Profile | None:
     profile = Profile(np.full(steps + 1, -1.0), np.zeros(steps + 1))
     profile.f[0] += len(masses)
     blocks = (labels.astype(np.uint32), *block_members(labels), masses)
-    walk = functools.partial(_walk, *rows_of(chain.P), chain.pi, *blocks, *profile)
+    arguments = (*rows_of(chain.P), chain.pi, *blocks, *profile)
+    walk = functools.partial(_walk, *arguments)
     finished = interruptibly(walk) if steps > 1 else walk()
     return profile if finished and profile.f[-1] >= _MIN_F else None
 

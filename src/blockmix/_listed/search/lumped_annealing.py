@@ -1,6 +1,6 @@
 """One run of simulated annealing on the relaxation time, from its start to its best labels."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from blockmix._listed.search.lumped_moves import (
     lumped_sweeps,
     scratch_for,
 )
-from blockmix._listed.search.problem import AnyProblem, Scored, best_of
+from blockmix._listed.search.problem import AnyProblem, Run, Scored, best_of
 from blockmix._listed.search.smoothing import barrier_inverses
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.blas import one_blas_thread
@@ -41,20 +41,7 @@ _NEAR = 1e-9  # A modulus this close to 0 or 1 sets the schedule as if it were n
 _STRICT = 1e30
 
 
-class Run(NamedTuple):
-    """`temperature` is the first, as a share of a heavy state's effect on the energy.
-
-    `penalty` says how firmly the band is kept on the way, and `work` counts operations. With
-    `f_weights`, F is part of the energy, and a move's effect on it counts about that many times as
-    much as its effect on the log-odds: at first, and at last.
-    """
-
-    start: Ints
-    temperature: float
-    penalty: float
-    work: float
-    seed: int
-    f_weights: tuple[float, float] | None = None
+FWeights: TypeAlias = tuple[float, float] | None
 
 
 class _Stage(NamedTuple):
@@ -66,23 +53,28 @@ class _Stage(NamedTuple):
     work: float
 
 
-def anneal(chain: Chain, problem: AnyProblem, run: Run) -> Scored:
-    """The fastest allowed partition that the run met, its start included."""
-    best, last = _cool(chain, problem, run)
+def anneal(chain: Chain, problem: AnyProblem, f_weights: FWeights, run: Run) -> Scored:
+    """The fastest allowed partition that the run met, its start included.
+
+    The run's temperature is a share of a heavy state's effect on the energy. With `f_weights`, F is
+    part of the energy, and a move's effect on it counts about that many times as much as its effect
+    on the log-odds: at first, and at last.
+    """
+    best, last = _cool(chain, problem, f_weights, run)
     met = [best]
     if not problem.allows(chain, last) and (repacked := problem.nearest(chain, last)) is not None:
         # Heavy states froze outside the band: repack, and settle again strictly inside it.
-        strict = Run(repacked, 0.03, _STRICT, run.work / 2, run.seed)
-        met.append(_cool(chain, problem, strict)[0])
+        strict = Run(repacked, 0.03, _STRICT, run.effort / 2, run.seed)
+        met.append(_cool(chain, problem, None, strict)[0])
     return best_of(problem.scored(chain, labels) for labels in met)
 
 
-def _cool(chain: Chain, problem: AnyProblem, run: Run) -> tuple[Ints, Ints]:
+def _cool(chain: Chain, problem: AnyProblem, f_weights: FWeights, run: Run) -> tuple[Ints, Ints]:
     """The best allowed labels, and the last ones."""
     rng, scratch = np.random.default_rng(run.seed), scratch_for(problem.k)
     graph = Graph(*rows_of(chain.P), rows_of(operator_of(chain).matrix)[2], chain.pi)
-    keep_f = run.f_weights is not None
-    blocks = _blocks(chain, run.start.astype(np.int16), keep_f)
+    start, keep_f = problem.start(chain, run.start, rng), f_weights is not None
+    blocks = _blocks(chain, start.astype(np.int16), keep_f)
 
     def merit(modulus: float, labels: Ints) -> float:
         tied_by_f = keep_f and len(chain) <= _SMALL
@@ -90,12 +82,14 @@ def _cool(chain: Chain, problem: AnyProblem, run: Run) -> tuple[Ints, Ints]:
 
     with one_blas_thread():
         values, functions = _eigenpairs(blocks.flows, blocks.masses)
-        best, lowest = run.start, merit(_modulus(values), run.start)
+        best, lowest = start, merit(_modulus(values), start)
         for stage in _stages(chain, problem.k, run):
             if (1 - lowest) * INSTANT >= 1:
                 return best, best
             active = _active(chain, problem.k, stage.scale)
-            settings = _settings(chain, problem, run, stage, _modulus(values), len(active))
+            settings = _settings(
+                chain, problem, f_weights, run, stage, _modulus(values), len(active)
+            )
             if problem.k > FEW_BLOCKS:
                 inverses = barrier_inverses(values, functions, settings.radius)
                 blocks = blocks._replace(inverses=inverses)
@@ -152,7 +146,7 @@ def _stages(chain: Chain, k: int, run: Run) -> list[_Stage]:
     # Above the reciprocal of that power, a run would drift away from 0.
     ceilings = np.append(np.geomspace(1, 0.4, count), _QUENCH) / (k * (k - 1) / 2)
     steps = zip(scales, ceilings, np.linspace(0, 1, len(scales)), strict=True)
-    return [_Stage(*step, run.work / len(scales)) for step in steps]
+    return [_Stage(*step, run.effort / len(scales)) for step in steps]
 
 
 def _active(chain: Chain, k: int, scale: float) -> Ints:
@@ -164,14 +158,20 @@ def _active(chain: Chain, k: int, scale: float) -> Ints:
 
 
 def _settings(
-    chain: Chain, problem: AnyProblem, run: Run, stage: _Stage, modulus: float, active: int
+    chain: Chain,
+    problem: AnyProblem,
+    f_weights: FWeights,
+    run: Run,
+    stage: _Stage,
+    modulus: float,
+    active: int,
 ) -> Settings:
     k, modulus = problem.k, min(max(modulus, _NEAR), 1 - _NEAR)
     spread = modulus * (1 - modulus)  # A change in the modulus, over this, is one in its log-odds.
     slope = k / spread  # A move's typical effect on the energy, per unit of mass.
     temperature = min(slope * stage.scale, stage.highest_temperature)
     stiffness = min(run.penalty * temperature / stage.scale**2, _STRICT)
-    ends = _MARGINS, run.f_weights or (1.0, 1.0)
+    ends = _MARGINS, f_weights or (1.0, 1.0)
     margin, f_weight = (a * (b / a) ** stage.progress for a, b in ends)
     f_slope = min(slope, 1 / mass_scales(chain)[1]) / k
     low, high = problem.search_limits
@@ -184,7 +184,7 @@ def _settings(
         high=high,
         stiffness=stiffness if stage.progress < 1 else _STRICT,
         f_weight=f_weight * f_slope,
-        swap_share=0.0 if run.f_weights or active > _SMALL else 0.5,
+        swap_share=0.0 if f_weights or active > _SMALL else 0.5,
         # Moduli near 1 differ little, and only a high power tells them apart.
         doublings=int(np.ceil(np.log2((5 + 11 * stage.progress) / (1 - modulus)))),
         radius=modulus + margin * spread if modulus < 1 - _NEAR else 1 + margin / 100,

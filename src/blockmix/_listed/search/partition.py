@@ -5,6 +5,7 @@ import functools
 from concurrent.futures import Executor
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from blockmix._listed.algebra.operator import DENSE_STATES, check_chain
 from blockmix._listed.bounds.analytic import Limits, analytic_bound
@@ -18,7 +19,7 @@ from blockmix._listed.bounds.relaxation import time_of
 from blockmix._listed.bounds.tightening import filter_error
 from blockmix._listed.chain.chain import Chain
 from blockmix._listed.partition.band import Mass, resolve_band
-from blockmix._listed.partition.labels import block_masses, heaviest_first
+from blockmix._listed.partition.labels import block_masses, check_labels, heaviest_first
 from blockmix._listed.partition.objectives import (
     ONE_STEP,
     Objective,
@@ -33,10 +34,11 @@ from blockmix._listed.search.pool import random_pool, rounding_pool
 from blockmix._listed.search.problem import AnyProblem, PartitionProblem, Scored, best_of
 from blockmix._listed.search.refinement import refine
 from blockmix._listed.search.result import Candidate, Partition
+from blockmix._listed.search.sized.search import sized_partition
 from blockmix._listed.search.sweep import threshold_sweep
 from blockmix._listed.search.ties import lowest_f
 from blockmix._listed.spectrum.modes import bottom_modes
-from blockmix._runtime.arrays import Ints, Seed, read_only
+from blockmix._runtime.arrays import Floats, Ints, Seed, read_only
 from blockmix._runtime.checks import MAX_BLOCKS, generator, one_of, require_memory, whole_number
 from blockmix._runtime.errors import InputError, warn
 from blockmix._runtime.parallel import Workers
@@ -50,24 +52,33 @@ _MAX_STARTS = 1_000_000
 
 def partition(
     chain: Chain,
-    k: int,
+    k: int | None = None,
     objective: Objective = ONE_STEP,
     *,
+    size: int | None = None,
+    start: ArrayLike | None = None,
     mass: Mass = "balanced",
     method: str = "auto",
     starts: int = 80,
     rng: Seed = None,
     executor: Executor | None = None,
 ) -> Partition:
-    """Find k blocks such that resampling inside them removes the chain's slow modes.
+    """Find blocks such that resampling inside them removes the chain's slow modes.
 
     Parameters
     ----------
     chain : Chain
-    k : int
-        The number of blocks, from 2 to the number of states (and at most 1,024).
+    k : int, optional
+        The number of blocks, from 2 to the number of states and at most 1,024. Give it or `size`.
     objective : Relaxation, OneStep, Mixture, Horizon or Discounted
         `Relaxation()` asks for the blocks that mix fastest. The others are the paper's.
+    size : int, optional
+        The most states in a block, and so the cost of a draw. No band then applies unless `mass`
+        is a pair, and the method is "auto" or "random". `Horizon` and `Discounted` are limited to
+        1,200 states.
+    start : array_like, optional
+        Labels for "auto" to improve on. The result is never worse, if they lie in the band. Given
+        alone, they set `k`.
     mass : "balanced", (low, high) or None
         The band for each block's mass. "balanced" is 0.6 / k to 1.4 / k, widened with a warning
         where heavy states forbid that. A pair holds or is refused. None allows any
@@ -89,19 +100,32 @@ def partition(
     >>> best = bm.partition(chain, 2, rng=0)
     >>> best.labels, round(best.value, 12)
     (array([0, 1, 0]), 0.0)
+    >>> bm.partition(chain, size=2, objective=bm.Relaxation(), rng=0).labels
+    array([0, 1, 0])
     """
     n = len(check_chain(chain))
-    k = whole_number(f"k, for a chain of {n:,} states,", k, 2, min(n, MAX_BLOCKS))
     check_objective(objective)
     method = one_of("method", method, METHODS)
     starts = whole_number("starts", starts, 1, _MAX_STARTS)
     source = generator(rng)
+    given = None if start is None else check_labels(chain, start)
+    if given is not None and method != "auto":
+        raise InputError(f"Only the method 'auto' improves on a start, and not {method!r}.")
+    if size is not None:
+        if k is not None:
+            raise InputError(
+                "k is the number of blocks and size the most states in one. Give only one."
+            )
+        size = whole_number(f"size, for a chain of {n:,} states,", size, 1, n - 1)
+        return sized_partition(chain, size, objective, mass, method, given, source, executor)
+    k = _block_count(n, k, given)
     if method == "sweep" and k != 2:
         raise InputError(f"The sweep makes two blocks, not {k}. Use k=2, or the method 'spectral'.")
     if method == "exact":
         check_enumerable(n, k, objective)
     require_memory(32 * n * k, f"A search for {k} blocks", "Use fewer blocks.")
     problem = PartitionProblem(k, objective, resolve_band(chain, k, mass))
+    initial = [] if given is None else [_inside_band(chain, problem, given)]
 
     if method == "auto":
         starts = min(starts, -(-starts * _ALL_STARTS // k))
@@ -113,13 +137,44 @@ def partition(
             pool = threshold_sweep(chain, problem, vectors[:, 0])
         elif vectors is not None:
             pool = rounding_pool(chain, problem, vectors, starts, source, workers)
-        labels = _search(chain, problem, method, pool, source, workers)
+        labels = _search(chain, problem, method, pool, initial, source, workers)
     candidates = sorted(
         Candidate(value_of(chain, objective, k, cost), rounding_error(chain, rounded, vectors))
         for cost, rounded in pool
         if vectors is not None
     )
-    return _result(chain, problem, labels, tuple(candidates), optimal=method == "exact")
+    embedding = None if vectors is None else read_only(vectors / np.sqrt(chain.pi)[:, None])
+    return _result(chain, problem, labels, tuple(candidates), embedding, optimal=method == "exact")
+
+
+def _block_count(n: int, k: int | None, start: Ints | None) -> int:
+    count = None if start is None else int(start.max()) + 1
+    if k is None and count is None:
+        raise InputError("Give k, the number of blocks, or size, the most states in a block.")
+    k = whole_number(f"k, for a chain of {n:,} states,", count if k is None else k, 2, n)
+    if k > MAX_BLOCKS:
+        raise InputError(
+            f"k is at most {MAX_BLOCKS:,}, not {k:,}. For more blocks, give size in its place."
+        )
+    if count not in (None, k):
+        raise InputError(
+            f"The start has {count:,} blocks, but k is {k}. Leave k out, or change it."
+        )
+    return k
+
+
+def _inside_band(chain: Chain, problem: AnyProblem, start: Ints) -> Scored:
+    labels: Ints = start.astype(np.int16)
+    if problem.band and not problem.allows(chain, labels):
+        masses, (low, high) = block_masses(chain.pi, labels), problem.band.limits
+        warn(
+            f"The start's masses run from {masses.min():.3g} to {masses.max():.3g}, so states were "
+            f"moved to bring it into the band {low:.3g} to {high:.3g}, and the result may score "
+            "worse than it. To prevent that, drop the band (mass=None, --unbalanced)."
+        )
+        moved = problem.nearest(chain, labels)
+        labels = problem.fallback() if moved is None else moved
+    return problem.scored(chain, labels)
 
 
 def _search(
@@ -127,6 +182,7 @@ def _search(
     problem: AnyProblem,
     method: str,
     pool: list[Scored],
+    initial: list[Scored],
     rng: np.random.Generator,
     workers: Workers,
 ) -> Ints:
@@ -136,14 +192,14 @@ def _search(
         for_trace = PartitionProblem(problem.k, problem.objective, problem.band)
         if method == "exact":
             return optimum(chain, for_trace)
-        best = refine(chain, for_trace, pool, rng, workers) if method == "auto" else best_of(pool)
-        return best.labels
+        if method == "auto":
+            return refine(chain, for_trace, pool, rng, workers, initial).labels
+        return best_of(pool).labels
     if method == "exact":
         return fastest_of_all(chain, problem)
-    best = (
-        fastest(chain, problem, pool, rng, workers) if method == "auto" else lowest_f(chain, pool)
-    )
-    return best.labels
+    if method == "auto":
+        return fastest(chain, problem, pool, rng, workers, initial).labels
+    return lowest_f(chain, pool).labels
 
 
 def _result(
@@ -151,6 +207,7 @@ def _result(
     problem: AnyProblem,
     found: Ints,
     candidates: tuple[Candidate, ...],
+    embedding: Floats | None,
     *,
     optimal: bool,
 ) -> Partition:
@@ -180,6 +237,7 @@ def _result(
         limits,
         bound,
         candidates,
+        embedding,
         _objective=objective,
         _certify=certificate or certify,
     )

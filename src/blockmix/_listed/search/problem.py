@@ -1,7 +1,8 @@
 """One partitioning problem, as every search sees it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -60,8 +61,14 @@ class PartitionProblem(Generic[_Objective]):
         labels = self.cheapest(chain, costs)
         return self.fallback() if labels is None else labels
 
-    def start(self, chain: Chain, singles: int, rng: np.random.Generator) -> Ints:
-        """A random partition to anneal from, in which `singles` blocks have one state each."""
+    def random_starts(self, count: int) -> list[Ints | int]:
+        """For `Run`. With no band, good partitions often have tiny blocks, which heat misses."""
+        return [0 if self.band else -i % self.k for i in range(count)]
+
+    def start(self, chain: Chain, singles: Ints | int, rng: np.random.Generator) -> Ints:
+        """The partition that a run's `start` stands for."""
+        if not isinstance(singles, int):
+            return singles
         if not singles:
             return self.at_random(chain, seeds(rng, 1)[0])
         operator = operator_of(chain)
@@ -88,6 +95,33 @@ class PartitionProblem(Generic[_Objective]):
         """The partition that showed the band to be possible."""
         assert self.band is not None  # Without a band, no assignment fails.
         return self.band.witness
+
+
+class Run(NamedTuple):
+    """One run of annealing. Each annealer has its own units for the figures.
+
+    `start` is a partition, or the number of one-state blocks in an otherwise random one.
+    `temperature` is the first, `penalty` says how firmly the band is kept on the way, and
+    `effort` counts sweeps or operations.
+    """
+
+    start: Ints | int
+    temperature: float
+    penalty: float
+    effort: float
+    seed: int
+
+
+def runs_from(
+    starts: Sequence[Ints | int],
+    temperatures: Sequence[float],
+    penalties: Sequence[float],
+    effort: float,
+    rng: np.random.Generator,
+) -> list[Run]:
+    """A run for each start. They take turns at the temperatures and the penalties."""
+    settings = zip(starts, cycle(temperatures), cycle(penalties), seeds(rng, len(starts)))
+    return [Run(start, heat, penalty, effort, seed) for start, heat, penalty, seed in settings]
 
 
 AnyProblem: TypeAlias = PartitionProblem[Objective]

@@ -7,8 +7,7 @@ The effort depends on the problem alone, never on a clock, so a seed fixes the r
 
 import dataclasses
 import itertools
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from blockmix._listed.algebra.operator import DENSE_STATES
 from blockmix._listed.chain.chain import Chain
 from blockmix._listed.partition.objectives import ONE_STEP
 from blockmix._listed.search.landscapes import DenseLandscape, Landscape, Stage, landscape_of
-from blockmix._listed.search.problem import Scored, TraceProblem, best_of
+from blockmix._listed.search.problem import Run, Scored, TraceProblem, best_of, runs_from
 from blockmix._listed.search.ties import fastest_mixing
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.parallel import Workers, seeds
@@ -35,24 +34,15 @@ _STAGES, _PRUNED_STAGES = 12, 16
 _STRIPE_WIDTHS = (1, 2)
 
 
-class _Run(NamedTuple):
-    """`start` is a partition, or the number of one-state blocks in an otherwise random one."""
-
-    start: Ints | int
-    temperature: float
-    penalty: float
-    sweeps: int
-    seed: int
-
-
 def refine(
     chain: Chain,
     problem: TraceProblem,
     pool: list[Scored],
     rng: np.random.Generator,
     workers: Workers,
+    initial: Sequence[Scored] = (),
 ) -> Scored:
-    """The best partition found, which is never worse than the best of `pool`.
+    """The best partition found, which is never worse than the best of `pool` or of `initial`.
 
     With no pool, it is never worse than the partition that the same seed gives for F. Among
     those with about the same objective, it is the one that mixes fastest.
@@ -70,26 +60,14 @@ def refine(
         temperatures: tuple[float, ...],
         penalties: tuple[float, ...] = _PENALTIES,
     ) -> list[Scored]:
-        runs = [
-            _Run(
-                start,
-                temperatures[i % len(temperatures)],
-                penalties[i % len(penalties)],
-                sweeps,
-                seed,
-            )
-            for i, (start, seed) in enumerate(zip(starts, seeds(rng, len(starts)), strict=True))
-        ]
+        runs = runs_from(starts, temperatures, penalties, sweeps, rng)
         return workers.map(_anneal, runs, chain, problem, landscape, title="Refining")
 
-    # With no band, the best partitions often keep some blocks tiny, which heat alone misses.
-    annealed = run_all(
-        [0 if problem.band else -i % problem.k for i in range(fresh)], _FRESH_TEMPERATURES
-    )
-    if again and not problem.objective._local:
-        annealed += run_all(
-            [found[-1].labels] * 2, (_REHEAT_TEMPERATURES[-1], _POLISH_TEMPERATURES[-1])
-        )
+    annealed = run_all(problem.random_starts(fresh), _FRESH_TEMPERATURES)
+    promising = [*initial, *(found[-1:] if again and not problem.objective._local else [])]
+    for _, labels in promising:
+        annealed += run_all([labels] * 2, (_REHEAT_TEMPERATURES[-1], _POLISH_TEMPERATURES[-1]))
+    found += initial
     rivals = sorted(annealed + _stripes(chain, problem), key=lambda item: item.cost)
     leaders = found + rivals[: max(again // 2, 1)]
     reheated = run_all(
@@ -122,16 +100,16 @@ def _effort(chain: Chain, problem: TraceProblem, dense: bool) -> tuple[int, int,
     return (6, 2, sweeps) if n <= 20_000 and chain.P.nnz <= 1e6 else (2, 0, sweeps)
 
 
-def _anneal(chain: Chain, problem: TraceProblem, landscape: Landscape, run: _Run) -> Scored:
+def _anneal(chain: Chain, problem: TraceProblem, landscape: Landscape, run: Run) -> Scored:
     rng = np.random.default_rng(run.seed)
-    start = problem.start(chain, run.start, rng) if isinstance(run.start, int) else run.start
+    start = problem.start(chain, run.start, rng)
     labels = landscape.walk(chain, problem, start, _stages(chain, problem, landscape, run, rng))
     if not problem.allows(chain, labels):
         # Heavy states froze outside the band: repack, and settle again strictly inside it.
         repacked = problem.nearest(chain, labels)
         start = start if repacked is None else repacked
         strict = run._replace(
-            temperature=_REHEAT_TEMPERATURES[-1], penalty=_STRICT, sweeps=run.sweeps // 2
+            temperature=_REHEAT_TEMPERATURES[-1], penalty=_STRICT, effort=run.effort // 2
         )
         labels = landscape.walk(
             chain, problem, start, _stages(chain, problem, landscape, strict, rng)
@@ -143,7 +121,7 @@ def _stages(
     chain: Chain,
     problem: TraceProblem,
     landscape: Landscape,
-    run: _Run,
+    run: Run,
     rng: np.random.Generator,
 ) -> Iterator[Stage]:
     """Cool geometrically from the heavy states' scale to the light ones', then quench."""
@@ -163,9 +141,9 @@ def _stages(
         # States too light to settle yet sit the stage out, which buys the others more sweeps.
         lightest = 0.0 if dense else lower / slope
         share = max(np.count_nonzero(chain.pi >= lightest) / len(chain), 1e-3)
-        sweeps = max(1, round(run.sweeps / count / share**0.3))
+        sweeps = max(1, round(run.effort / count / share**0.3))
         yield stage(np.geomspace(upper, lower, sweeps), lightest, run.penalty)
-    quench = np.geomspace(lowest, _QUENCH * lowest, max(_QUENCH_SWEEPS, run.sweeps // 25))
+    quench = np.geomspace(lowest, _QUENCH * lowest, max(_QUENCH_SWEEPS, int(run.effort) // 25))
     for part in np.array_split(quench, 1 if dense else 2):
         yield stage(part, 0.0, run.penalty)
     yield stage(np.full(2, 1e-9 * quench[-1]), 0.0, _STRICT)

@@ -32,9 +32,13 @@ class Partition(Tabular):
     band : tuple of float or None
         The band that was used.
     lower_bound : float
-        Proven: no partition in the band has a lower objective.
+        Proven: no partition into as many blocks in the band has a lower objective; or with `size`,
+        none whose blocks are that small.
     candidates : tuple of (value, rounding_error)
         The distinct roundings of the embedding, best first. Empty where none was rounded.
+    embedding : numpy.ndarray or None
+        The paper's Phi, (states, k - 1): the bottom eigenfunctions, orthonormal under pi. It is
+        None where the search used none: by default above 5,000 states, and with `size`.
     """
 
     labels: Ints
@@ -43,6 +47,8 @@ class Partition(Tabular):
     band: tuple[float, float] | None
     lower_bound: float
     candidates: tuple[Candidate, ...]
+    embedding: Floats | None = None
+    _size: int | None = field(default=None, kw_only=True)
     _objective: Objective = field(kw_only=True)
     _certify: Callable[[], Certificate] | Certificate = field(kw_only=True)
 
@@ -67,10 +73,18 @@ class Partition(Tabular):
         known = figures.two_block[0] - figures.relaxation if figures.two_block else 0.0
         return max(self._objective._scale * figures.width * least - known, 0.0)
 
+    @property
+    def _rivals(self) -> str:
+        """The partitions that the lower bound covers."""
+        if self._size:
+            return f"partition into blocks of at most {self._size:,} states"
+        return f"partition into {len(self.masses)} blocks{' within the band' if self.band else ''}"
+
     def _rows(self) -> list[tuple[str, str]]:
         shown = ", ".join(f"{mass:.3g}" for mass in self.masses[:8])
+        each = f", at most {self._size:,} in each" if self._size else ""
         return [
-            ("blocks", f"{len(self.masses)}, of {len(self.labels):,} states"),
+            ("blocks", f"{len(self.masses):,}, of {len(self.labels):,} states{each}"),
             ("masses", shown + (f", ..., {self.masses[-1]:.3g}" if len(self.masses) > 8 else "")),
             ("band", f"{self.band[0]:.3g} to {self.band[1]:.3g}" if self.band else "none"),
             (self._objective._symbol, f"{self.value:.6g}"),

@@ -1,0 +1,1 @@
+"""The searches for blocks of at most a given number of states."""
