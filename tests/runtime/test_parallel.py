@@ -136,3 +136,11 @@ def test_a_generator_gives_the_same_result_as_its_seed():
     chain = dense.random_chain(0, 20)
     a, b = (bm.sample(chain, 20, rng=rng) for rng in (4, np.random.default_rng(4)))
     assert np.array_equal(a, b)
+
+
+def test_a_dead_worker_process_is_named_then_and_in_later_calls():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        with pytest.raises(bm.InputError, match=r"worker of the executor died.*memory"):
+            Workers(executor).map(os._exit, [1])
+        with pytest.raises(bm.InputError, match="worker of the executor died"):
+            bm.sample(dense.random_chain(0, 5), 10, chains=2, rng=0, executor=executor)

@@ -18,10 +18,10 @@ with atomic("a.csv") as outer, atomic("b.csv") as inner:
 SHARING = """
 import os, sys, tempfile
 from concurrent.futures import ProcessPoolExecutor
-from blockmix._runtime.shipping import Courier
+from blockmix._runtime.sharing import SharedValues
 tempfile.tempdir = os.getcwd()
-with Courier(ProcessPoolExecutor(1)) as courier:
-    path = courier.pack([1]).path
+with SharedValues(ProcessPoolExecutor(1)) as shared:
+    path = shared.handle([1]).args[0]
     if not (child := os.fork()):
         os.kill(os.getpid(), int(sys.argv[1]))
     os.waitpid(child, 0)

@@ -1,67 +1,58 @@
-"""Numba's disk cache, made so that any fault in it costs one compilation and nothing else."""
+"""Numba's disk cache, made so that any fault in it costs one compilation and nothing else.
+
+Numba names its files after the function. So each signature is compiled from a copy of the function,
+whose name holds a digest of its sources. Numba would load damaged machine code, and crash, so the
+files count only while they match the checksum beside them.
+"""
 
 import functools
 import hashlib
-import pickle
 from collections.abc import Callable
+from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numba
-from numba.core import caching, serialize
 
 from blockmix._runtime import progress, sources
 
 
-class CheckedCache(caching.FunctionCache):  # type: ignore[misc]
-    """The cache of one function. Raises RuntimeError if no folder for it is writable."""
+def load_or_compile(
+    decorator: Any, signature: Any, function: Callable[..., Any], **options: Any
+) -> Any:
+    """What `decorator`, which is `numba.njit` or `numba.cfunc`, makes of `function`."""
+    classes = [kind for kind in sources.reachable([signature]) if isinstance(kind, type)]
+    stem = f"{function.__name__}_{_short_hash(repr((signature, classes)).encode())}"
+    name = f"{stem}_{_short_hash(sources.fingerprint([function, signature]))}"
+    copy = FunctionType(function.__code__, function.__globals__, name, None, function.__closure__)
+    copy.__qualname__ = name
+    try:
+        folder = Path(numba.njit(copy, cache=True).stats.cache_path)
+    except RuntimeError:  # Neither the install nor the user's cache folder is writable.
+        return decorator(signature, **options)(copy)
+    record = folder / f"blockmix.{name}.checksum"
+    try:
+        recorded = record.read_bytes() if record.is_file() else None
+        if recorded != _checksum(folder, name):
+            for stale in folder.glob(f"*.{stem}_*"):
+                if stale.suffix in (".nbi", ".nbc", ".checksum"):  # Others are being written.
+                    stale.unlink(missing_ok=True)
+        result = decorator(signature, cache=True, **options)(copy)
+        if recorded != (checksum := _checksum(folder, name)):
+            record.write_bytes(checksum)
+    except OSError as error:
+        _say_unsaved(error.strerror)
+        return decorator(signature, **options)(copy)
+    return result
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp()
-        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
-        self._cache_file.function = function
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # Unpickling a damaged file can raise anything.
-            return None
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        try:
-            super().save_overload(signature, result)
-        except OSError as error:
-            _say_unsaved(error.strerror)
+def _checksum(folder: Path, name: str) -> bytes:
+    files = sorted(folder.glob(f"*.{name}-*.nb[ic]"))
+    return _short_hash(b"".join(file.read_bytes() for file in files)).encode()
 
 
-class _CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
-    """Each entry carries its key, and a checksum of its machine code and its sources' stamp.
-
-    Damaged machine code still unpickles, and then crashes. And Numba writes the index before the
-    entry, so after a failed write or a race the index points to older code or another signature.
-    """
-
-    def save(self, key: Any, data: Any) -> None:
-        entry = serialize.dumps((key, data))
-        super().save(key, (self._checksum(key, entry), entry))
-
-    def load(self, key: Any) -> Any:
-        checksum, entry = super().load(key) or (None, b"")
-        if checksum != self._checksum(key, entry):
-            return None
-        saved_key, data = pickle.loads(entry)
-        return data if saved_key == key else None
-
-    def _load_index(self) -> Any:
-        try:
-            return dict(super()._load_index())
-        except Exception:  # The next save replaces it.
-            return {}
-
-    def _checksum(self, key: Any, entry: bytes) -> bytes:
-        roots = [self.function, *getattr(key[0], "args", key[0])]
-        origin = repr((numba.__version__, self._source_stamp, sources.digest(roots)))
-        return hashlib.sha256(origin.encode() + entry).digest()
+def _short_hash(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
 
 
 @functools.cache

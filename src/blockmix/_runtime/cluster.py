@@ -5,12 +5,12 @@ memory, survives the death of any worker, and reaches workers that join later.
 """
 
 import asyncio
+import functools
 import time
 import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from distributed import KilledWorker, SchedulerPlugin, WorkerPlugin, get_worker
@@ -18,7 +18,6 @@ from distributed import KilledWorker, SchedulerPlugin, WorkerPlugin, get_worker
 from blockmix import __version__
 from blockmix._runtime import progress
 from blockmix._runtime.errors import InputError
-from blockmix._runtime.parcel import Parcel
 from blockmix._runtime.waiting import interruptibly
 
 _Result = TypeVar("_Result")
@@ -66,16 +65,19 @@ class Cluster:
             raise
 
     @contextmanager
-    def keeping(self, value: Any) -> Iterator[Parcel]:
-        """Send `value` to each worker, and remove it afterwards, or when this client dies."""
+    def storing(self, value: Any) -> Iterator[Callable[[], Any]]:
+        """Send `value` to each worker, and remove it afterwards, or when this client dies.
+
+        It yields a function that gives the value on a worker.
+        """
         client, name = self._client, f"blockmix-{uuid.uuid4().hex}"
         try:
-            self._ask(lambda: client.register_plugin(_Remover(name, client.id)))
-            self._ask(lambda: client.register_plugin(_Keeper(name, value)))
-            yield _OnWorker(name)
+            self._ask(lambda: client.register_plugin(_Cleanup(name, client.id)))
+            self._ask(lambda: client.register_plugin(_StoredValue(name, value)))
+            yield functools.partial(_stored, name)
         finally:
             # A lost worker or scheduler has nothing left to free, and must not hide the result.
-            # If the first step fails, the `_Remover` stays to try again.
+            # If the first step fails, the `_Cleanup` stays to try again.
             with suppress(Exception):
                 self._ask(client.unregister_worker_plugin, name)
                 self._ask(client.unregister_scheduler_plugin, name)
@@ -153,15 +155,11 @@ class Cluster:
                 raise InputError(f"The Dask {where} has {answer}. {_INSTALL}")
 
 
-@dataclass(frozen=True)
-class _OnWorker(Parcel):
-    name: str
-
-    def open(self) -> Any:
-        return get_worker().plugins[self.name].value
+def _stored(name: str) -> Any:
+    return get_worker().plugins[name].value
 
 
-class _Keeper(WorkerPlugin):  # type: ignore[misc]
+class _StoredValue(WorkerPlugin):  # type: ignore[misc]
     """Each worker holds its own, even where several share a process."""
 
     idempotent = False
@@ -170,8 +168,8 @@ class _Keeper(WorkerPlugin):  # type: ignore[misc]
         self.name, self.value = name, value
 
 
-class _Remover(SchedulerPlugin):  # type: ignore[misc]
-    """Removes the `_Keeper` of the same name when its client goes, however that client ended."""
+class _Cleanup(SchedulerPlugin):  # type: ignore[misc]
+    """Removes the `_StoredValue` of the same name when its client goes, however it ended."""
 
     idempotent = True
 
@@ -181,9 +179,9 @@ class _Remover(SchedulerPlugin):  # type: ignore[misc]
     def remove_client(self, scheduler: Any, client: str) -> None:
         if client == self.client:
             scheduler.remove_plugin(self.name)
-            scheduler.loop.add_callback(self._remove_keeper, scheduler)
+            scheduler.loop.add_callback(self._remove_value, scheduler)
 
-    async def _remove_keeper(self, scheduler: Any) -> None:
+    async def _remove_value(self, scheduler: Any) -> None:
         await asyncio.sleep(1)  # The value may still be on its way to the workers.
         with suppress(OSError, ValueError):
             await scheduler.unregister_worker_plugin(None, self.name)

@@ -1,91 +1,136 @@
-"""The decorators behind every compiled loop.
+"""The decorators behind every compiled loop. With NUMBA_DISABLE_JIT=1 the loops run as Python.
 
 A function that Python calls must not return a tuple of arrays: Numba turns a Ctrl-C that arrives
 while it builds one into a SystemError. Pass the output arrays in.
 """
 
 import functools
+import inspect
+import threading
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba import extending
 from numba.core import event
-from numba.extending import is_jitted, overload
 
 from blockmix._runtime import progress
-from blockmix._runtime.cache import CheckedCache
-from blockmix._runtime.pipeline import Pipeline
-from blockmix._runtime.threading_layer import has_parallel_loops, layer_is_thread_safe
+from blockmix._runtime.cache import load_or_compile
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_REORDERING = {"reassoc", "contract", "nsz"}
-_COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": Pipeline}
+_COMMON: dict[str, Any] = {
+    "error_model": "numpy",
+    "forceinline": False,  # A callee would otherwise inherit it from its caller.
+    "no_cfunc_wrapper": True,
+}
+_REORDERING = {"contract", "nsz", "reassoc"}
+_SCALARS = (float, np.generic)
+# Reentrant, since Numba may run Python that calls a compiled function.
+_compiling = threading.RLock()
 
 
-def _compile(function: _Function, **options: Any) -> _Function:
-    dispatcher = numba.njit(nogil=True, **_COMMON, **options)(function)
-    # If neither the install nor the user's cache folder is writable, each process compiles.
-    with suppress(RuntimeError):
-        dispatcher._cache = CheckedCache(function)
-    return cast(_Function, dispatcher)
+def compiled(function: _Function, **options: Any) -> _Function:
+    """Compile on first use, cache on disk and release the GIL. `options` are Numba's."""
+    if numba.config.DISABLE_JIT:
+        return cast(_Function, np.errstate(all="ignore")(function))
+    parameters = inspect.signature(function)
+    by_kinds: dict[Any, Any] = {}
+
+    @functools.cache
+    def dispatcher(signature: tuple[Any, ...]) -> Any:
+        return load_or_compile(numba.njit, signature, function, nogil=True, **_COMMON | options)
+
+    @functools.wraps(function)
+    def entry(*arguments: Any, **keywords: Any) -> Any:
+        if keywords or function.__defaults__:
+            bound = parameters.bind(*arguments, **keywords)
+            bound.apply_defaults()
+            arguments = bound.args
+        kinds = _kinds(arguments)
+        if kinds not in by_kinds:
+            with _compiling:
+                by_kinds[kinds] = dispatcher(tuple(map(numba.typeof, arguments)))
+        return by_kinds[kinds](*arguments)
+
+    call_from_compiled(entry, lambda *arguments, **keywords: function, **options)
+    return cast(_Function, entry)
 
 
-def compiled(function: _Function) -> _Function:
-    """Compile on first use, cache on disk and release the GIL."""
-    return _compile(function)
-
-
-def vectorized(function: _Function) -> _Function:
+def vectorized(function: _Function, **options: Any) -> _Function:
     """As `compiled`, but sums may be reordered and fused. NaN and infinity keep their meaning."""
-    return _compile(function, fastmath=_REORDERING)
+    return compiled(function, fastmath=_REORDERING, **options)
 
 
-def hot(function: _Function) -> _Function:
+def hot(function: _Function, **options: Any) -> _Function:
     """As `vectorized`, for loops that allocate nothing. Numba then counts no array references,
     which it would otherwise do atomically at every inlined call."""
-    return _compile(function, fastmath=_REORDERING, _nrt=False)
-
-
-def define_part(function: Any, find: Callable[..., Any], **options: Any) -> None:
-    """For `function`, let compiled code call what `find` gives for the arguments' types.
-
-    That must not allocate. Unless `options` say otherwise, it reorders sums if its caller does.
-    """
-    function.compiled_form = find  # For `sources` to follow.
-    overload(function, jit_options=_COMMON | {"_nrt": False} | options, strict=False)(find)
-
-
-def subroutine(function: _Function) -> _Function:
-    """As `hot`, if only compiled code calls it. With no way in from Python, it compiles sooner."""
-    define_part(function, lambda *arguments, **keywords: function, fastmath=_REORDERING)
-    return function
+    return vectorized(function, _nrt=False, **options)
 
 
 def fused(function: _Function) -> _Function:
-    """As `subroutine`, but merged into its callers. Python may call it, and then compiles it."""
-    for_python = functools.cache(lambda: hot(function))
+    """As `hot`, but always inlined in its compiled callers."""
+    return hot(function, forceinline=True)
 
-    @functools.wraps(function)
-    def either(*arguments: Any) -> Any:
-        return for_python()(*arguments)
 
-    define_part(either, lambda *arguments: function, fastmath=_REORDERING, forceinline=True)
-    return cast(_Function, either)
+subroutine = hot
 
 
 def inlined(function: _Function) -> _Function:
-    """For small steps of a compiled loop, where a call would cost more than the step."""
-    return _compile(function, inline="always")
+    """For small steps that only compiled code calls. Numba pastes them into their callers, so
+    they cost no reference counts, and may return a view even to a `hot` function."""
+    return cast(_Function, numba.njit(function, inline="always", error_model="numpy"))
+
+
+@functools.cache
+def c_function(function: Any, signature: str) -> Any:
+    """A `hot` function of numbers, compiled now, with an `address` at which C could call it."""
+    options = _COMMON | {"fastmath": _REORDERING, "_nrt": False}
+    with _compiling:
+        return load_or_compile(numba.cfunc, signature, function.__wrapped__, **options)
+
+
+def call_from_compiled(function: Any, find: Callable[..., Any], **options: Any) -> None:
+    """For `function`, let compiled code call what `find` gives for the arguments' types.
+
+    Unless `options` say otherwise, that reorders sums if its caller does.
+    """
+    function.compiled_form = find  # For `sources` to follow.
+    extending.overload(function, jit_options=_COMMON | options, strict=False)(find)
+
+
+def intrinsic(define: Callable[..., Any], python: Callable[..., Any]) -> Any:
+    """Numba's `intrinsic` of `define`, or its equal `python` where nothing is compiled."""
+    return python if numba.config.DISABLE_JIT else extending.intrinsic(define)
 
 
 def thread_safe(function: Callable[..., Any]) -> bool:
     """Whether several threads may call a user's `function` at once. Plain Python never counts.
 
-    Ask in the process that will call it, and after a first call: a parallel callee that is hidden
-    behind an `@overload` or in a jitclass shows only in the compiled code.
+    Numba's `workqueue` layer aborts the process when two threads enter parallel loops. Numba
+    starts a layer once it has compiled such a loop, so ask after a first call, in the same process.
     """
-    return is_jitted(function) and (not has_parallel_loops(function) or layer_is_thread_safe())
+    if not extending.is_jitted(function):
+        return False
+    try:
+        return bool(numba.threading_layer() != "workqueue")
+    except ValueError:  # No layer has started.
+        return True
+
+
+def _kinds(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """What decides their Numba types. It is much quicker than `numba.typeof`."""
+    kinds: list[Any] = []
+    for value in arguments:
+        if isinstance(value, np.ndarray):
+            kinds.append((value.dtype, value.ndim, value.flags.num))
+        elif isinstance(value, tuple):
+            kinds.append((type(value), _kinds(value)))
+        elif isinstance(value, int):
+            kinds.append((type(value), value >= 2**63))
+        else:
+            kinds.append(type(value) if isinstance(value, _SCALARS) else numba.typeof(value))
+    return tuple(kinds)
 
 
 class _CompilationNotice(event.Listener):  # type: ignore[misc]

@@ -7,13 +7,13 @@ their time on overlap checks and remainders. Rows here are padded with zeros to 
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from blockmix._runtime.arrays import Floats
-from blockmix._runtime.jit import fused
+from blockmix._runtime.jit import fused, inlined, intrinsic
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -34,47 +34,21 @@ def padded(length: int) -> int:
     return -(-length // LANES) * LANES
 
 
+@inlined
 def aligned(space: Floats, rows: int, width: int) -> Floats:
     """A table in `space`, which has `LANES` entries to spare, so that it begins on a cache line."""
-    skip = -(space.ctypes.data // 8) % LANES
+    skip = -np.int64(space.ctypes.data // 8) % LANES
     return space[skip : skip + rows * width].reshape(rows, width)
 
 
-@type_callable(aligned)  # type: ignore[untyped-decorator]
-def _type_aligned(context: Any) -> Any:
-    return lambda space, rows, width: types.float64[:, ::1]
-
-
-@lower_builtin(aligned, types.Array, types.Integer, types.Integer)  # type: ignore[untyped-decorator]
-def _lower_aligned(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """Without counted references, compiled code cannot return a view of its own making."""
-    space, number = (
-        context.make_array(signature.args[0])(context, builder, values[0]),
-        values[1].type,
-    )
-    end = builder.add(builder.ptrtoint(space.data, number), number(8 * LANES - 1))
-    start = builder.inttoptr(builder.and_(end, number(-8 * LANES)), space.data.type)
-    table, strides = context.make_array(signature.return_type)(context, builder), [number(8)] * 2
-    strides[0] = builder.mul(values[2], number(8))
-    context.populate_array(
-        table, data=start, shape=values[1:], strides=strides, itemsize=number(8), meminfo=None
-    )
-    return table._getvalue()
-
-
-def short_loops() -> None:
+def _define_short_loops(typing_context: Any) -> Any:
     """Tell LLVM not to unroll the calling function's loops, as `load` and `store` do too."""
 
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
 
-@type_callable(short_loops)  # type: ignore[untyped-decorator]
-def _type_short_loops(context: Any) -> Any:
-    return lambda: types.void
-
-
-@lower_builtin(short_loops)  # type: ignore[untyped-decorator]
-def _lower_short_loops(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    builder.function.attributes.add("optsize")
-    return context.get_dummy_value()
+    return types.void(), generate
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -147,7 +121,7 @@ def _define_root(typing_context: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{LANES}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+        return builder.call(builder.module.declare_intrinsic(name, fnty=kind), values)
 
     return _LANES_TYPE(_LANES_TYPE), generate
 
@@ -167,12 +141,17 @@ def _define_arithmetic(operation: Any, instruction: str) -> None:
     lower_builtin(operation, _Lanes, _Lanes)(generate)
 
 
-load = intrinsic(_define_load)
-store = intrinsic(_define_store)
-repeat = intrinsic(_define_repeat)
-total = intrinsic(_define_total)
-root = intrinsic(_define_root)
-where_below = intrinsic(_define_where_below)
+def _store(table: Floats, row: int, column: int, value: Floats) -> None:
+    table[row, column : column + LANES] = value
+
+
+short_loops = intrinsic(_define_short_loops, lambda: None)
+load = intrinsic(_define_load, lambda table, row, at: table[row, at : at + LANES].copy())
+store = intrinsic(_define_store, _store)
+repeat = intrinsic(_define_repeat, lambda value: np.full(LANES, value, float))
+total = intrinsic(_define_total, np.sum)
+root = intrinsic(_define_root, np.sqrt)
+where_below = intrinsic(_define_where_below, lambda a, b, yes, no: np.where(a < b, yes, no))
 _define_arithmetic(operator.add, "fadd")
 _define_arithmetic(operator.sub, "fsub")
 _define_arithmetic(operator.mul, "fmul")

@@ -16,7 +16,7 @@ import numpy as np
 from blockmix._runtime import progress
 from blockmix._runtime.blas import with_callers_blas_limit
 from blockmix._runtime.errors import InputError
-from blockmix._runtime.shipping import Courier, in_process, unpack
+from blockmix._runtime.sharing import Handle, SharedValues, in_process
 from blockmix._runtime.waiting import as_finished
 from blockmix._runtime.waiting import interruptibly as interruptibly
 
@@ -62,7 +62,7 @@ class Workers:
         self._executor: Executor | None = view(pure=False) if view else executor
         self._stack = ExitStack()
         self._unfinished: list[Future[Any]] = []
-        self._courier = self._stack.enter_context(Courier(self._executor))
+        self._shared = self._stack.enter_context(SharedValues(self._executor))
 
     def __enter__(self) -> Self:
         return self
@@ -89,13 +89,13 @@ class Workers:
         run = with_callers_blas_limit(_run) if stop else _run
         futures: dict[Future[list[_Result]], int] = {}
         try:
-            with self._courier.explaining_failures():
-                parcels = [self._courier.pack(value) for value in shared]
-                for batch in self._courier.batches(tasks, cores()):
-                    future = self._executor.submit(run, function, batch, stop, *parcels)
+            with self._shared.explaining_failures():
+                handles = [self._shared.handle(value) for value in shared]
+                for batch in self._shared.batches(tasks, cores()):
+                    future = self._executor.submit(run, function, batch, stop, *handles)
                     futures[future] = len(batch)
                 with progress.stage(title, len(tasks)) as advance:
-                    for future in as_finished(futures, self._courier.watch):
+                    for future in as_finished(futures, self._shared.watch):
                         future.result()
                         advance(futures[future])
             return [result for future in futures for result in future.result()]
@@ -116,9 +116,9 @@ def _run(
     function: Callable[..., _Result],
     batch: Sequence[Any],
     stop: threading.Event | None,
-    *parcels: Any,
+    *handles: Any,
 ) -> list[_Result]:
-    shared = [unpack(parcel) for parcel in parcels]
+    shared = [handle() if isinstance(handle, Handle) else handle for handle in handles]
     _current.stop = stop
     try:
         return [function(*shared, item) for item in batch]

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from blockmix._runtime.jit import inlined
+from blockmix._runtime.jit import inlined, intrinsic
 
 
 @inlined
@@ -48,4 +47,4 @@ def _define_high_product(typing_context: Any, a: Any, b: Any) -> Any:
     return types.uint64(types.uint64, types.uint64), generate
 
 
-_high_product = intrinsic(_define_high_product)
+_high_product = intrinsic(_define_high_product, lambda a, b: np.uint64(int(a) * int(b) >> 64))

@@ -8,7 +8,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+from blockmix._runtime.jit import intrinsic
 
 LANES = 4
 
@@ -53,4 +54,10 @@ def _define_row_product(
     ), generate
 
 
-row_product = intrinsic(_define_row_product)
+def _row_product(
+    columns: Any, entries: Any, first: Any, end: Any, block: Any, width: Any, column: Any
+) -> Any:
+    return entries[first:end] @ block[columns[first:end], column : column + LANES]
+
+
+row_product = intrinsic(_define_row_product, _row_product)

@@ -4,7 +4,6 @@ Numba notices an edit only in the function's own file, but it compiles callees a
 other files into it too.
 """
 
-import hashlib
 import numbers
 import sys
 from collections.abc import Iterable, Iterator
@@ -19,18 +18,17 @@ import numpy as np
 from numba import types
 
 _LIBRARIES = {"llvmlite", "numba", "numpy", "scipy", *sys.stdlib_module_names}
-_COMPILER_OPTIONS = ("blockmix._runtime.jit", "blockmix._runtime.pipeline")
 _CONSTANTS = (numbers.Number, str, bytes, np.generic, np.dtype, types.Type)
 
 
-def digest(roots: Iterable[Any]) -> str:
-    """Of the files and the constants that these functions and classes lead to."""
-    parts = {_SOURCES[module] for module in _COMPILER_OPTIONS}
+def fingerprint(roots: Iterable[Any]) -> bytes:
+    """The files and the constants that these functions and classes lead to."""
+    parts = {_SOURCES["blockmix._runtime.jit"]}  # It has the options of callees.
     for value in reachable(roots):
         if _is_ours(value):
             parts.add(_source(value.__module__))
             parts.add(repr((value.__qualname__, _frozen(tuple(_next_to(value))))).encode())
-    return hashlib.sha256(b"\0".join(sorted(parts))).hexdigest()
+    return b"\0".join(sorted(parts))
 
 
 def reachable(roots: Iterable[Any]) -> list[Any]:

@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from blockmix._runtime.jit import define_part
-from blockmix._runtime.pipeline import Pipeline, SeparatePipeline
+from blockmix._runtime.jit import call_from_compiled
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -19,9 +18,11 @@ def either_way(function: _Function) -> _Function:
 
 
 def compiled_form(function: Any, find: Callable[..., Any], *, inline: bool = True) -> None:
-    """For `function`, let compiled code call what `find` gives for the arguments' types."""
-    pipeline = Pipeline if inline else SeparatePipeline
-    define_part(function, find, forceinline=inline, pipeline_class=pipeline)
+    """For `function`, let compiled code call what `find` gives for the arguments' types.
+
+    That must not allocate. Without `inline`, LLVM decides whether to inline it.
+    """
+    call_from_compiled(function, find, _nrt=False, forceinline=inline)
 
 
 def method(name: str, *, inline: bool = True) -> Callable[..., Any]:

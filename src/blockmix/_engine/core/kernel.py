@@ -8,9 +8,10 @@ import math
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numba import literal_unroll
 from numpy.typing import NDArray
 
-from blockmix._engine.core.dispatch import compiled_form, either_way
+from blockmix._engine.core.dispatch import either_way
 from blockmix._engine.core.protocols import Move, Positions, Target, Turn, apply, load, log_weight
 from blockmix._engine.core.randomness import Source, chance
 from blockmix._engine.core.tally import Tally
@@ -119,7 +120,7 @@ def advance(
                 work.scratch,
                 walkers.steps[run],
             )
-            _apply_any(kernel.moves, target, state, turn, record.activity[run])
+            _apply_all(kernel.moves, target, state, turn, record.activity[run])
             if rungs > 1 or recorded or step == steps - 1:
                 _copy(state.x, positions[rung])
                 work.log_weights[rung] = log_weight(target, state)
@@ -131,21 +132,16 @@ def advance(
             record.log_weights[run, draw] = work.log_weights[0]
 
 
+@either_way
 def _apply_all(moves: Any, target: Any, state: Any, turn: Turn, activity: Floats) -> None:
-    """Numba's `literal_unroll` would take more of the stack at every step, until none was left."""
-    tried, changed = apply(moves[0], target, state, turn)
-    if turn.rung == 0:
-        activity[0, 0] += tried
-        activity[0, 1] += changed
-    _apply_any(moves[1:], target, state, turn, activity[1:])
-
-
-def _apply_any(moves: Any, *arguments: Any) -> None:
-    if moves:
-        _apply_all(moves, *arguments)
-
-
-compiled_form(_apply_any, lambda moves, *rest: _apply_all if len(moves) else lambda *all: None)
+    """Within `advance`, this loop would take more of the stack at every step."""
+    place = 0
+    for move in literal_unroll(moves):
+        tried, changed = apply(move, target, state, turn)
+        if turn.rung == 0:
+            activity[place, 0] += tried
+            activity[place, 1] += changed
+        place += 1  # noqa: SIM113  (Numba cannot unroll `enumerate`.)
 
 
 @either_way

@@ -22,7 +22,7 @@ from blockmix._runtime.checks import MAX_STEPS, generator, require_memory, whole
 from blockmix._runtime.jit import hot
 from blockmix._runtime.parallel import Workers, checkpoint, seeds
 from blockmix._runtime.random import next_uniform
-from blockmix._runtime.shipping import in_process
+from blockmix._runtime.sharing import in_process
 
 _STRETCH = 1 << 21  # Steps between two looks at Ctrl-C, and the least that is worth a task.
 _MAX_TABLED_BLOCKS = 256  # Beyond, a table for every pair of blocks outgrows the processor's cache.

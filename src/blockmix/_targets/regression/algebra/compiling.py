@@ -5,7 +5,7 @@ field by field. With twenty arrays in play and six moves on top of the linear al
 the time to compile. So the moves `call` the large functions by address, passing one pointer.
 """
 
-import functools
+import weakref
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -13,27 +13,24 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, sigutils
-from numba.extending import intrinsic
 
 from blockmix._runtime.arrays import Ints
-from blockmix._runtime.jit import hot
+from blockmix._runtime.jit import c_function, hot, intrinsic
 
 _PINNED_WORDS = 512
+# Where nothing is compiled, what each address stands for.
+_OBJECTS: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
 # Casts for compiled code, where an unsigned index needs no check for a minus sign.
 signed = cast(Callable[[Any], int], np.int64)
 unsigned = cast(Callable[[Any], int], np.uint32)
 
 
-@functools.cache
 def address_of(function: Any, signature: str) -> int:
     """Compile a `hot` function of numbers, and return what `call` takes in this process."""
-    arguments, result = sigutils.normalize_signature(signature)
-    compiled = function.get_compile_result(result(*arguments))
-    assert compiled.signature.return_type == result
-    address = int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
-    assert address
-    return address
+    if numba.config.DISABLE_JIT:
+        _OBJECTS[id(function)] = function
+        return id(function)
+    return int(c_function(function, signature).address)
 
 
 def _define_call(typing_context: Any, address: Any, example: Any, arguments: Any) -> Any:
@@ -41,17 +38,14 @@ def _define_call(typing_context: Any, address: Any, example: Any, arguments: Any
     result = types.unliteral(example)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        # These functions raise nothing, so their status is of no interest.
-        kinds, convention = tuple(arguments), context.call_conv
-        native = convention.get_function_type(result, kinds)
-        function = builder.inttoptr(values[0], native.as_pointer())
-        given = cgutils.unpack_tuple(builder, values[2])
-        return convention.call_function(builder, function, result, kinds, given)[1]
+        given = [builder.extract_value(values[2], i) for i in range(len(arguments))]
+        native = ir.FunctionType(values[1].type, [value.type for value in given])
+        return builder.call(builder.inttoptr(values[0], native.as_pointer()), given)
 
     return result(types.int64, result, arguments), generate
 
 
-call = intrinsic(_define_call)
+call = intrinsic(_define_call, lambda address, example, arguments: _OBJECTS[address](*arguments))
 
 
 class _Holder(np.ndarray):
@@ -69,6 +63,7 @@ def pinned(value: Any, others: list[int]) -> Ints:
     _pin(value, memory.ctypes.data)
     holder = _Holder(1 + len(others), np.int64)
     holder[:], holder.held = [memory.ctypes.data, *others], (value, memory)
+    _OBJECTS[memory.ctypes.data] = holder
     return np.asarray(holder.data)
 
 
@@ -81,7 +76,7 @@ def _define_write(typing_context: Any, value: Any, address: Any) -> Any:
     return types.void(value, types.int64), generate
 
 
-_write = intrinsic(_define_write)
+_write = intrinsic(_define_write, lambda value, address: None)
 
 
 @hot
@@ -100,7 +95,9 @@ def reader(example: Any) -> Callable[[int], Any]:
 
         return kind(types.int64), generate
 
-    return cast(Callable[[int], Any], intrinsic(define))
+    return cast(
+        Callable[[int], Any], intrinsic(define, lambda at: _OBJECTS[at].held[0][: len(example)])
+    )
 
 
 def _read(builder: Any, pointer: Any, native: Any) -> Any:

@@ -3,26 +3,18 @@
 import functools
 import pickle
 import tempfile
-from collections.abc import Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import AbstractContextManager, ExitStack, nullcontext
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from blockmix._runtime.errors import InputError
-from blockmix._runtime.parcel import Parcel
 from blockmix._runtime.termination import temporary
 
 
-@dataclass(frozen=True)
-class _OnDisk(Parcel):
-    """A value that processes on this machine load from our private temporary folder."""
-
-    path: Path
-
-    def open(self) -> Any:
-        return _load(self.path)
+class Handle(functools.partial[Any]):
+    """What is submitted in place of a large value. A worker calls it to get the value."""
 
 
 def in_process(executor: Executor | None) -> bool:
@@ -30,10 +22,11 @@ def in_process(executor: Executor | None) -> bool:
     return executor is None or isinstance(executor, ThreadPoolExecutor)
 
 
-class Courier:
-    """Packs shared arguments for one executor, and cleans up after them."""
+class SharedValues(ExitStack):
+    """A context that sends values to the workers of one executor, and removes them afterwards."""
 
     def __init__(self, executor: Executor | None) -> None:
+        super().__init__()
         self._executor = executor
         self._in_process = in_process(executor)
         self._on_disk = isinstance(executor, ProcessPoolExecutor)
@@ -43,22 +36,15 @@ class Courier:
             from blockmix._runtime.cluster import Cluster
 
             self._cluster = Cluster(client)
-        self._cleanup = ExitStack()
-        self._packed: dict[int, tuple[Any, Any]] = {}
+        self._sent: dict[int, tuple[Any, Any]] = {}
+        self.callback(self._sent.clear)
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._packed.clear()
-        self._cleanup.close()
-
-    def pack(self, value: Any) -> Any:
-        """Return what to submit in place of `value`; `unpack` undoes it on the worker."""
-        if id(value) not in self._packed:
+    def handle(self, value: Any) -> Any:
+        """What to submit for `value`: a `Handle`, or else the value itself."""
+        if id(value) not in self._sent:
             # Holding the value keeps its id from being reused.
-            self._packed[id(value)] = (value, self._send(value))
-        return self._packed[id(value)][1]
+            self._sent[id(value)] = (value, self._send(value))
+        return self._sent[id(value)][1]
 
     def batches(self, tasks: Sequence[Any], default_workers: int) -> list[Sequence[Any]]:
         """Split tasks singly, or one batch per worker where arguments travel with each batch."""
@@ -68,9 +54,20 @@ class Courier:
         size = max(1, -(-len(tasks) // workers))
         return [tasks[start : start + size] for start in range(0, len(tasks), size)]
 
-    def explaining_failures(self) -> AbstractContextManager[None]:
-        """A context for packing and running tasks, in which a cluster's failure is a refusal."""
-        return self._cluster.explaining_failures() if self._cluster else nullcontext()
+    @contextmanager
+    def explaining_failures(self) -> Iterator[None]:
+        """A context for sending and running tasks, in which the executor's failure is a refusal."""
+        try:
+            with self._cluster.explaining_failures() if self._cluster else nullcontext():
+                yield
+        except BrokenExecutor as error:
+            raise InputError(
+                "A worker of the executor died or could not start, so the executor can run no "
+                "more tasks. Each worker must hold the whole problem, and is killed if memory "
+                "runs out: make a new executor with fewer workers, or use threads. A compiled "
+                "log_density that crashes has the same effect, and so has a script that starts "
+                'processes outside `if __name__ == "__main__":`.'
+            ) from error
 
     def watch(self) -> None:
         """Call while waiting for tasks: it raises if nothing is left to run them."""
@@ -79,13 +76,13 @@ class Courier:
 
     def _send(self, value: Any) -> Any:
         if self._cluster:
-            return self._cleanup.enter_context(self._cluster.keeping(value))
+            return Handle(self.enter_context(self._cluster.storing(value)))
         return self._write(value) if self._on_disk else value
 
-    def _write(self, value: Any) -> _OnDisk:
+    def _write(self, value: Any) -> Handle:
         try:
             folder = Path(tempfile.mkdtemp(prefix="blockmix-"))
-            path = self._cleanup.enter_context(temporary(folder)) / "value"
+            path = self.enter_context(temporary(folder)) / "value"
             with path.open("wb") as file:
                 pickle.dump(value, file, pickle.HIGHEST_PROTOCOL)
         except OSError as error:
@@ -93,12 +90,7 @@ class Courier:
                 f"Cannot write the temporary file that worker processes read: "
                 f"{error.strerror or error}. Set TMPDIR to a folder with room, or use threads."
             ) from error
-        return _OnDisk(path)
-
-
-def unpack(parcel: Any) -> Any:
-    """On a worker, recover the value that `Courier.pack` stood in for."""
-    return parcel.open() if isinstance(parcel, Parcel) else parcel
+        return Handle(_load, path)
 
 
 @functools.lru_cache(maxsize=8)
