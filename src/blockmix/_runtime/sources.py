@@ -26,7 +26,7 @@ def fingerprint(roots: Iterable[Any]) -> bytes:
     parts = {_SOURCES["blockmix._runtime.jit"]}  # It has the options of callees.
     for value in reachable(roots):
         if _is_ours(value):
-            parts.add(_source(value.__module__))
+            parts.add(_source(value))
             parts.add(repr((value.__qualname__, _frozen(tuple(_next_to(value))))).encode())
     return b"\0".join(sorted(parts))
 
@@ -97,10 +97,11 @@ def _frozen(value: Any) -> Any:
     return value if isinstance(value, _CONSTANTS) else getattr(value, "__qualname__", None)
 
 
-def _source(module: str) -> bytes:
-    if module in _SOURCES:
-        return _SOURCES[module]
-    path = Path(getattr(sys.modules.get(module), "__file__", None) or "")
+def _source(value: Any) -> bytes:
+    if value.__module__ in _SOURCES:
+        return _SOURCES[value.__module__]
+    # A class from elsewhere counts through the methods that are reached.
+    path = Path(value.__code__.co_filename if isinstance(value, FunctionType) else "")
     return path.read_bytes() if path.is_file() else b""
 
 

@@ -95,9 +95,8 @@ def reader(example: Any) -> Callable[[int], Any]:
 
         return kind(types.int64), generate
 
-    return cast(
-        Callable[[int], Any], intrinsic(define, lambda at: _OBJECTS[at].held[0][: len(example)])
-    )
+    read = intrinsic(define, lambda address: _OBJECTS[address].held[0][: len(example)])
+    return cast(Callable[[int], Any], read)
 
 
 def _read(builder: Any, pointer: Any, native: Any) -> Any:
