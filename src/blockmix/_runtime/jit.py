@@ -32,8 +32,9 @@ _compiling = threading.RLock()
 
 def compiled(function: _Function, **options: Any) -> _Function:
     """Compile on first use, cache on disk and release the GIL. `options` are Numba's."""
+    function = inspect.unwrap(function)
     if numba.config.DISABLE_JIT:
-        return cast(_Function, np.errstate(all="ignore")(function))
+        return np.errstate(all="ignore")(function)
     parameters = inspect.signature(function)
     by_kinds: dict[Any, Any] = {}
 

@@ -72,7 +72,7 @@ def _mentioned_by(function: FunctionType) -> list[Any]:
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # The variable is not assigned yet.
             values.append(cell.cell_contents)
-    modules = set()
+    modules: set[ModuleType] = set()
     for value in values:  # The list grows, so `package.module.function` is followed to its end.
         if isinstance(value, ModuleType) and value not in modules:
             modules.add(value)
