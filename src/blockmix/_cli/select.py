@@ -9,7 +9,7 @@ import click
 from blockmix._cli.results import print_json
 from blockmix._cli.running import json_option, run_options, running
 from blockmix._cli.wording import in_flags
-from blockmix._io.output import atomic, check_output
+from blockmix._io.output import atomic, check_output, write_csv
 from blockmix._runtime import progress
 from blockmix._runtime.errors import InputError
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _FLAGS = {
     r'\bmissing="drop"': "--drop-missing",
-    r'\b(g|decimal)="([a-z-]+)"': r"--\1 \2",
+    r'\b(g|decimal|family)="([a-z-]+)"': r"--\1 \2",
     r"\binclusion=\((\d+), (\d+)\)": r"--inclusion \1,\2",
     r"""\b(drop|factor)s?=\[('.*?'|".*?")\]""": r"--\1 \2",
     r"\bname it in always\b": "pass --always",
@@ -28,6 +28,13 @@ _FLAGS = {
 @click.command("select")
 @click.argument("path", metavar="DATA", type=click.Path(readable=False))
 @click.option("--response", required=True, metavar="COLUMN", help="The column to explain.")
+@click.option(
+    "--family",
+    type=click.Choice(["gaussian", "binomial", "poisson"], case_sensitive=False),
+    default="gaussian",
+    show_default=True,
+    help="binomial is for a response of two values, and poisson for counts.",
+)
 @click.option(
     "--g",
     metavar="PRIOR|G",
@@ -64,6 +71,9 @@ _FLAGS = {
     help="Kept steps of each chain [default: 250000]; with --precision, the most to take.",
 )
 @click.option("--chains", type=int, metavar="C", help="Independent chains [default: 4].")
+@click.option("-o", "--output", metavar="FILE", help="Write a row for each coefficient: .csv.")
+@click.option("--predict", metavar="TABLE", help="Predict the response for the rows of TABLE.")
+@click.option("--predictions-to", metavar="FILE", help="Write those predictions: .csv.")
 @click.option("--report", metavar="FILE", help="Write a one-page report: .html.")
 @click.option("--plot", metavar="FILE", help="Draw inclusion probabilities: .png, .pdf or .svg.")
 @click.option("--dataset", metavar="NAME", help="The sheet of a workbook.")
@@ -79,6 +89,9 @@ def command(
     always: tuple[str, ...],
     drop: tuple[str, ...],
     drop_missing: bool,
+    output: str | None,
+    predict: str | None,
+    predictions_to: str | None,
     report: str | None,
     plot: str | None,
     seed: int,
@@ -87,7 +100,7 @@ def command(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Find which columns of DATA explain the response, in a linear model.
+    """Find which columns of DATA explain the response, in a linear, logistic or Poisson model.
 
     \b
     A safe start:
@@ -99,30 +112,51 @@ def command(
     """
     from blockmix._api.select import select_variables
     from blockmix._api.selection import write_report
-    from blockmix._cli.selection_output import json_fields, print_text
-    from blockmix._io.regression import read_regression
+    from blockmix._cli.selection_output import (
+        coefficient_rows,
+        json_fields,
+        prediction_rows,
+        print_text,
+    )
+    from blockmix._io.regression import read_new_rows, read_regression
 
-    reading = {key: options.pop(key) for key in ("factors", "dataset", "decimal", "encoding")}
+    reading = {key: options.pop(key) for key in ("decimal", "encoding")}
+    chosen = {key: options.pop(key) for key in ("factors", "dataset")} | {
+        "family": options["family"]
+    }
     given = {name: value for name, value in options.items() if value is not None}
     missing = "drop" if drop_missing else "refuse"
     given |= {"g": _g(g), "inclusion": _inclusion(inclusion), "missing": missing, "rng": seed}
-    if plot is not None:
-        check_output(plot, inputs=[path], suffixes=(".png", ".pdf", ".svg"))
-    if report is not None:
-        check_output(report, inputs=[path], suffixes=(".html", ".htm"))
+    if (predict is None) != (predictions_to is None):
+        raise InputError("--predict and --predictions-to go together. Give both.")
+    taken = [path] if predict is None else [path, predict]
+    for target, suffixes in (
+        (output, (".csv",)),
+        (predictions_to, (".csv",)),
+        (plot, (".png", ".pdf", ".svg")),
+        (report, (".html", ".htm")),
+    ):
+        if target is not None:
+            check_output(target, inputs=taken, suffixes=suffixes)
+            taken.append(target)
     with running(workers, scheduler) as executor, in_flags(_FLAGS) as cautions:
-        X, y, names = read_regression(
-            path, response, drop, progress.note, always=always, missing=missing, **reading
+        X, y, names = data = read_regression(
+            path, response, drop, progress.note, always=always, missing=missing, **chosen, **reading
         )
+        new = None if predict is None else read_new_rows(predict, data, missing, **reading)
         forced = [_as_headed(name, names) for name in always]
         fit = select_variables(X, y, names=names, always=forced, executor=executor, **given)
-        del X
+        del X, data
+        if output is not None:
+            write_csv(output, coefficient_rows(fit))
         if plot is not None:
             _save_plot(fit, plot)
         if report is not None:
             title = f"Predictors of {response} in {os.path.basename(path)}"
             settings = f"{fit.rows:,} rows; --g {g or fit.rows} --inclusion {inclusion}."
             write_report(fit, report, title=title, settings=settings, cautions=tuple(cautions))
+        if new is not None and predictions_to is not None:
+            write_csv(predictions_to, prediction_rows(fit, new))
     if as_json:
         print_json({**json_fields(fit), "dropped_rows": len(y) - fit.rows, "warnings": cautions})
     else:

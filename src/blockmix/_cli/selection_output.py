@@ -1,13 +1,15 @@
-"""What `blockmix select` prints."""
+"""What `blockmix select` prints and writes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import click
 
 from blockmix._api.selection import Selection, overview
 from blockmix._cli.results import print_rows
+from blockmix._io.regression import NewRows
+from blockmix._runtime.errors import warn
 from blockmix._targets.regression.posterior.named import (
     Subset,
     coefficient_cells,
@@ -28,6 +30,8 @@ def json_fields(fit: Selection) -> dict[str, Any]:
 
     return {
         "rows": fit.rows,
+        "family": fit.family,
+        "event": fit.event,
         "sampler": fit.sampler,
         **{
             key: dict(zip(fit.names, getattr(fit, key).tolist(), strict=True))
@@ -45,6 +49,27 @@ def json_fields(fit: Selection) -> dict[str, Any]:
             for key in ("top_models", "groups", "credible_sets", "moves")
         },
     }
+
+
+def coefficient_rows(fit: Selection) -> Iterator[list[Any]]:
+    """A table with a row for each coefficient, the most probable first, and the intercept last."""
+    figures = fit.coefficients, fit.sd, *fit.interval()
+    yield ["predictor", "level", "inclusion", "mcse", "coefficient", "sd", "low", "high"]
+    for j, own in ranked(fit, len(fit.names)):
+        levels = fit.levels.get(fit.names[j], [None, None])[1:]
+        for level, c in zip(levels, own, strict=True):
+            yield [fit.names[j], level, fit.pip[j], fit.mcse[j], *(column[c] for column in figures)]
+    yield ["(intercept)", None, 1.0, 0.0, fit.intercept, None, None, None]
+
+
+def prediction_rows(fit: Selection, new: NewRows) -> Iterator[list[Any]]:
+    """A table of predictions and their 95% intervals, which are blank where a row has a gap."""
+    figures = zip(fit.predict(new.X), *fit.predict_interval(new.X), strict=True)
+    if gaps := int((~new.complete).sum()):
+        warn(f"Left {gaps:,} of {len(new.complete):,} predictions blank for their missing values.")
+    yield ["row", "prediction", "low", "high"]
+    for label, complete in zip(new.labels, new.complete, strict=True):
+        yield [label, *(next(figures) if complete else [None] * 3)]
 
 
 def print_text(fit: Selection) -> None:

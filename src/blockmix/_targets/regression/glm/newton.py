@@ -43,6 +43,7 @@ class Fit(NamedTuple):
     coefficients: Floats
     step: Floats
     factor: Floats  # The lower Cholesky factor of the information.
+    basis: Floats  # See `orthonormalize`.
     rows: Floats
     numbers: Floats
 
@@ -57,7 +58,7 @@ def data_of(vectors: Floats, y: Floats, family: str) -> Data:
 def new_fit(data: Data) -> Fit:
     """With room for any model that is not singular."""
     (count, rows), most = data.columns.shape, min(data.columns.shape)
-    arrays = (np.zeros(shape) for shape in (most, most, (most, most), (7, rows), 3))
+    arrays = (np.zeros(shape) for shape in (most, most, (most, most), (most, rows), (7, rows), 3))
     return Fit(np.full(count, count - 1), *arrays)
 
 
@@ -72,12 +73,10 @@ def fit_model(data: Data, fit: Fit, k: int) -> bool:
     if not converged:
         for i in range(len(adjusted)):
             rows[WEIGHT, i] = 1.0
-        if not _factorize(data, fit, k):
+        if not orthonormalize(data, fit, k):
             return False
         for i in range(len(adjusted)):
-            for a in range(k):
-                fit.step[a] = data.columns[fit.members[a], i]
-            leverage = whiten(fit.factor, fit.step, k)
+            leverage = dot(fit.basis[:k, i], fit.basis[:k, i])
             adjusted[i] = (data.y[i] + leverage / 2) / (1 + leverage * data.binomial)
         if not _maximize(data, fit, k, adjusted, False)[1]:
             return False
@@ -90,20 +89,20 @@ def fit_model(data: Data, fit: Fit, k: int) -> bool:
 
 
 @subroutine
-def _maximize(data: Data, fit: Fit, k: int, y: Floats, warm: bool) -> tuple[float, bool]:
+def _maximize(data: Data, fit: Fit, k: int, y: Floats, observed: bool) -> tuple[float, bool]:
     """The greatest log likelihood that was reached, and whether it is a maximum."""
     eta, height, mean = fit.rows[ETA], -math.inf, y.mean()
     level = math.log(mean / (1 - mean) if data.binomial else mean)
     for a in range(k):
         fit.coefficients[a] = 0.0
-    if warm:
-        # One step of weighted least squares carries a linear predictor over to other columns.
-        _evaluate(data, fit, y, fit.rows[START])
-        for i in range(len(y)):
-            fit.rows[RESIDUAL, i] += fit.rows[WEIGHT, i] * fit.rows[START, i]
-            eta[i] = 0.0
-        if _direction(data, fit, k) < math.inf:
-            height = _advance(data, fit, k, y, 1.0)
+    # One step of weighted least squares carries a linear predictor over to other columns.
+    _evaluate(data, fit, y, fit.rows[START])
+    for i in range(len(y)):
+        fit.rows[RESIDUAL, i] += fit.rows[WEIGHT, i] * fit.rows[START, i]
+        eta[i] = 0.0
+    if _direction(data, fit, k) < math.inf:
+        height = _advance(data, fit, k, y, 1.0)
+    # If that is worse than the intercept alone, start from there.
     if not height > len(y) * (mean * level + (math.log1p(-mean) if data.binomial else -mean)):
         for a in range(k):
             fit.coefficients[a] = 0.0 if a else level
@@ -111,7 +110,7 @@ def _maximize(data: Data, fit: Fit, k: int, y: Floats, warm: bool) -> tuple[floa
             eta[i] = level
         height = _evaluate(data, fit, y, eta)
     for _ in range(_MOST_ITERATIONS):
-        if warm and data.binomial and _classifies(eta, y):
+        if observed and data.binomial and _classifies(eta, y):
             return 0.0, False
         size, share = _direction(data, fit, k), 1.0
         if size == math.inf:
@@ -171,7 +170,7 @@ def _direction(data: Data, fit: Fit, k: int) -> float:
     step, change, largest = fit.step, fit.rows[_CHANGE], 0.0
     for a in range(k):
         step[a] = dot(data.columns[fit.members[a]], fit.rows[RESIDUAL])
-    whiten(fit.factor, step, k)
+    _whiten(fit.factor, step, k)
     for i in range(len(change)):
         change[i] = 0.0
     for a in range(k - 1, -1, -1):
@@ -197,15 +196,30 @@ def _factorize(data: Data, fit: Fit, k: int) -> bool:
             weighted[i] = weights[i] * column[i]
         for b in range(a + 1):
             factor[a, b] = dot(weighted, data.columns[fit.members[b]])
-        pivot = factor[a, a] - whiten(factor, factor[a], a)
+        pivot = factor[a, a] - _whiten(factor, factor[a], a)
         if not pivot > least:
             return False
         factor[a, a] = math.sqrt(pivot)
     return True
 
 
+@subroutine
+def orthonormalize(data: Data, fit: Fit, k: int) -> bool:
+    """Fill `fit.basis` with the members' span, orthonormal under the weights, unless singular."""
+    regular = _factorize(data, fit, k)
+    for a in range(k):
+        vector, column, scale = fit.basis[a], data.columns[fit.members[a]], 1 / fit.factor[a, a]
+        for i in range(len(vector)):
+            vector[i] = column[i] * scale
+        for b in range(a):
+            loading = fit.factor[a, b] * scale
+            for i in range(len(vector)):
+                vector[i] -= loading * fit.basis[b, i]
+    return regular
+
+
 @fused
-def whiten(factor: Floats, vector: Floats, k: int) -> float:
+def _whiten(factor: Floats, vector: Floats, k: int) -> float:
     """Solve with the first k rows of a lower triangle, in place; return the squared length."""
     square = 0.0
     for a in range(k):

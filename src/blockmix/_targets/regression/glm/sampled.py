@@ -6,6 +6,7 @@ import numpy as np
 
 from blockmix._engine.core.driver import Plan, Rule, sample
 from blockmix._engine.core.kernel import Kernel
+from blockmix._targets.regression.glm.informed import informed_flips
 from blockmix._targets.regression.glm.target import GlmSpace
 from blockmix._targets.regression.moves.metropolis import Metropolis
 from blockmix._targets.regression.moves.starts import random_models
@@ -25,7 +26,11 @@ def sampled_glm(
     most = steps or (10_000_000 if precision else 250_000)
     fewest = min(most, 20_000) if precision else most
     stride = max(11, min(fewest // 2048, 128))
-    kernel, least = Kernel((Metropolis(method != "toggle", stride),)), -(-fewest // stride)
+    kernel = Kernel((Metropolis(method != "toggle", stride),))
+    if method == "averaged":
+        kernel = Kernel((informed_flips(space),))
+        stride = min(1 + kernel.moves[0].proposals, fewest // 32)
+    least = -(-fewest // stride)
     outcome = sample(
         space,
         lambda runner: Plan(

@@ -56,9 +56,13 @@ class GlmSpace(NamedTuple):
         x, fit = np.zeros(len(self.cardinalities), np.uint8), newton.new_fit(self.data)
         return State(x, *members, np.zeros(1), np.zeros(2, int), fit, *table)
 
+    def width(self) -> float:
+        """About how many columns a fit has."""
+        return float(self.typical[0] + len(self.data.columns) - len(self.owners))
+
     def cost(self, variables: Ints) -> float:
-        k = self.typical[0] + len(self.data.columns) - len(self.owners)
-        return float(len(self.data.y) * (30 + k * k / 5) + 2 * k**3 / 3 + 500)
+        k = self.width()
+        return len(self.data.y) * (30 + k * k / 5) + 2 * k**3 / 3 + 500
 
     def load(self, state: State) -> None:
         state.size[0], state.keys[_CURRENT] = 0, self.codes[-1]
@@ -74,7 +78,7 @@ class GlmSpace(NamedTuple):
         return float(state.current[0])
 
     def change(self, state: State, variables: Ints, values: Ints) -> float:
-        return float(weigh(self, state, variables, True) - state.current[0])
+        return float(weigh(self, state, variables) - state.current[0])
 
     def commit(self, state: State, variables: Ints, values: Ints, gain: float) -> None:
         state.size[0] = _flipped(self, state, variables, state.members)
@@ -103,13 +107,13 @@ def glm_space(regression: Regression) -> GlmSpace:
 
 
 @subroutine
-def weigh(space: GlmSpace, state: State, terms: Ints, recall: bool) -> float:
+def weigh(space: GlmSpace, state: State, terms: Ints) -> float:
     """The log weight with `terms` flipped. Unless it is recalled, `state.fit` then has its fit."""
     key, fit = state.keys[_CURRENT], state.fit
     for t in terms:
         key ^= space.codes[t]
     place = key % _REMEMBERED
-    if recall and state.known_keys[place] == key:
+    if state.known_keys[place] == key:
         return float(state.known_weights[place])
     fixed = len(space.data.columns) - len(space.owners)
     k, count, weight = fixed + _flipped(space, state, terms, fit.members[fixed:]), 0, 0.0
@@ -145,8 +149,17 @@ def _flipped(space: GlmSpace, state: State, terms: Ints, members: Ints) -> int:
 
 
 @fused
+def refit(space: GlmSpace, state: State) -> int:
+    """Make `state.fit` that of the current model, and return its number of columns."""
+    if state.keys[_FITTED] != state.keys[_CURRENT]:
+        state.known_keys[state.keys[_CURRENT] % _REMEMBERED] = 0
+        _settle(space, state)
+    return int(len(space.data.columns) - len(space.owners) + state.size[0])
+
+
+@fused
 def _settle(space: GlmSpace, state: State) -> None:
-    state.current[0] = weigh(space, state, state.members[:0], True)
+    state.current[0] = weigh(space, state, state.members[:0])
     if state.keys[_FITTED] == state.keys[_CURRENT]:
         for i in range(len(space.data.y)):
             state.fit.rows[START, i] = state.fit.rows[ETA, i]

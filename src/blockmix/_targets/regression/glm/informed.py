@@ -1,0 +1,117 @@
+"""Informed flips for a target whose evaluations are dear.
+
+A random member is dropped, or none, which leaves the *base*. The block is the base and every model
+with one term more. Score statistics approximate all of their weights from the base's fit alone.
+They serve as proposals, so that only the models that are proposed need fits of their own.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from blockmix._engine.core.protocols import Turn, commit, normalize, share_of
+from blockmix._engine.core.randomness import below, chance, search
+from blockmix._engine.core.tally import BLOCK
+from blockmix._runtime.arrays import Floats
+from blockmix._runtime.jit import subroutine
+from blockmix._targets.regression.data.standardized import SINGULAR
+from blockmix._targets.regression.glm.newton import RESIDUAL, WEIGHT, dot, orthonormalize
+from blockmix._targets.regression.glm.target import GlmSpace, State, refit, weigh
+
+# A score can be far off. So this share of the proposals follows a flatter law, in which no term
+# counts for more than 1, or for less than 1 / terms.
+_FLAT_SHARE = 0.2
+_SCORING_PER_PROPOSAL, _MOST_PROPOSALS = 6, 256  # The first is counted in fits.
+
+
+class InformedFlips(NamedTuple):
+    """So many Metropolis-Hastings `proposals` in one block. Of d terms, choice d adds none."""
+
+    proposals: int
+
+    @property
+    def kind(self) -> str:
+        return "informed flips"
+
+    def operations(self, target: GlmSpace, rungs: int) -> float:
+        return rungs * (
+            (1 + self.proposals) * target.cost(target.starts[:1]) + _scoring_cost(target)
+        )
+
+    def room(self, target: GlmSpace) -> int:
+        return 2 * len(target.starts) + 1
+
+    def apply(self, target: Any, state: State, turn: Turn) -> tuple[int, int]:
+        d, size, term = len(state.x), 0, turn.variables[:1]
+        for t in range(d):
+            turn.values[size], size = t, size + state.x[t]
+        place = below(turn.source, size + 1)
+        here = first = term[0] = turn.values[place] if place < size else d
+        height = state.current[0]
+        if here < d:
+            commit(target, state, term, term, 0.0)
+            size -= 1
+        law, bounds = turn.scratch[: d + 1], turn.scratch[d + 1 : 2 * d + 3]
+        _fill_proposals(target, state, size, turn.beta, law, bounds)
+        for _ in range(self.proposals):
+            there = term[0] = search(turn.source, bounds)
+            new = weigh(target, state, term[: int(there < d)])
+            # A model leads to each of its bases with the chance 1 / (its size + 1).
+            ratio = law[here] / law[there] * (size + 1 + (here < d)) / (size + 1 + (there < d))
+            gain = turn.beta * (new - height) + math.log(ratio) if new > -math.inf else new
+            for t, share in ((here, share_of(-gain, 1.0)), (there, share_of(gain, 1.0))):
+                if turn.rung == 0 and t < d:
+                    turn.tally.sums[BLOCK, t] += share / self.proposals
+            if chance(turn.source, math.exp(min(gain, 0.0)), 1.0):
+                here, height = there, new
+        for t in range(d if turn.rung == 0 else 0):
+            turn.tally.sums[BLOCK, t] += state.x[t]
+            turn.tally.visits[BLOCK, t] += 1
+        if here < d:
+            term[0] = here
+            commit(target, state, term, term, 0.0)
+        return 1, int(here != first)
+
+
+def informed_flips(space: GlmSpace) -> InformedFlips:
+    """With the more proposals, the dearer the scores are."""
+    fits = _scoring_cost(space) / space.cost(space.starts[:1])
+    return InformedFlips(int(min(2 + fits / _SCORING_PER_PROPOSAL, _MOST_PROPOSALS)))
+
+
+def _scoring_cost(space: GlmSpace) -> float:
+    """The operations in scoring every term."""
+    return len(space.owners) * (20 + (space.width() + 2) * (4 + len(space.data.y) / 16))
+
+
+@subroutine
+def _fill_proposals(
+    space: GlmSpace, state: State, size: int, beta: float, law: Floats, bounds: Floats
+) -> None:
+    """Write the law of the choices, and its running sums, for a base of `size` terms."""
+    k, d, fit = refit(space, state), len(state.x), state.fit
+    orthonormalize(space.data, fit, k)
+    weights, total = fit.rows[WEIGHT], 0.0
+    for a in range(k):
+        for i in range(len(weights)):
+            fit.basis[a, i] *= weights[i]
+    # Roughly, a column costs what it does under the prior's likeliest g.
+    penalty = space.law_of_g.log_sizes[space.law_of_g.log_masses.argmax()]
+    for t in range(d):
+        law[t] = -math.inf if state.x[t] else space.by_size[size + 1] - space.by_size[size]
+        for j in range(space.starts[t], space.starts[t + 1 - state.x[t]]):
+            column, score, information = space.data.columns[j], 0.0, 0.0
+            for i in range(len(column)):
+                score += column[i] * fit.rows[RESIDUAL, i]
+                information += column[i] ** 2 * weights[i]
+            for a in range(k):
+                information -= dot(column, fit.basis[a]) ** 2
+            law[t] += ((score**2 / information if information > SINGULAR else 0.0) - penalty) / 2
+        law[t] += space.by_term[t]
+    law[d] = bounds[0] = 0.0
+    for t in range(d + 1):
+        bounds[t + 1] = share_of(law[t], beta) + (law[t] > -math.inf) / d
+        total += bounds[t + 1]
+    normalize(law, beta, law)
+    for t in range(d + 1):
+        law[t] = (1 - _FLAT_SHARE) * law[t] + _FLAT_SHARE * bounds[t + 1] / total
+        bounds[t + 1] = bounds[t] + law[t]
