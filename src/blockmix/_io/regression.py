@@ -111,7 +111,7 @@ def read_new_rows(path: PathLike, fitted: Dataset, missing: str, **reading: Any)
         values, levels = reader.predictors(columns, {columns[j] for j in known})
         # A few rows may well have a level each.
         refuse([f for f in reader.faults if f.kind != "levels"], lambda _: "fit without the column")
-        complete = ~np.isnan(values).any(axis=1)
+        complete = np.all(~np.isnan(values), axis=1)
         X = Columns(names, values[complete], levels)
         Coding(names, known, np.arange(len(names))).new_rows(X)  # Refuse new levels before the fit.
     named = 0 not in columns and _holds_row_names(table, 0, leading=True)

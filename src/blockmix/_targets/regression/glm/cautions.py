@@ -12,7 +12,7 @@ from blockmix._targets.regression.posterior.fits import columns_of_terms, thinne
 
 _CHECKED_MODELS = 1024
 _LEAST_SEPARATED_MASS = 0.01
-_NAMED_SEPARATORS = 4
+_NAMED_SEPARATORS = 3
 _MOST_DISPERSION, _LEAST_DISPERSION_SCORE = 1.5, 3.0
 
 
@@ -48,7 +48,8 @@ def _separation(sample: GlmSample, names: Sequence[Any]) -> str | None:
         f"The response is separated by {'; by '.join(causes)}. In models with {mass:.0%} of the "
         f"posterior, some fitted means tend to {ends} and the estimates would be infinite. Those "
         "models use bias-reduced estimates, whose sizes are rough, as are the models' weights. "
-        "Drop any column that was computed from the response, and merge rare levels."
+        "Drop any column that was computed from the response, and merge rare levels. Many columns "
+        "can separate few rows by chance: then try a smaller inclusion probability."
     )
 
 

@@ -47,7 +47,8 @@ def fits(data: Data, members: Ints, weights: Floats | None = None) -> Fits:
         data, new_fit(data), np.array(members, int, order="C"), coefficients, factors, numbers
     )
     (heights, wald, separated), slopes = numbers.T, coefficients[:, 1:]
-    means, roots = factors[:, 1:, 0] / factors[:, :1, 0], np.linalg.inv(factors[:, 1:, 1:])
+    means = factors[:, 1:, 0] / factors[:, :1, 0]
+    roots = np.asarray(np.linalg.inv(factors[:, 1:, 1:]), float)
     levels = coefficients[:, 0] + (means * slopes).sum(axis=1)
     weights = np.ones(count) if weights is None else weights
     batch = Batch(weights, members, roots, slopes, wald, means, levels, factors[:, 0, 0] ** -2)

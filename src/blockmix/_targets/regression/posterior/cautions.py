@@ -22,7 +22,8 @@ _MOST_UNSUPPORTED = 12
 _FEWEST_RESIDUAL_FREEDOM = 3
 _MOST_NOISE_INFLATION = 2.0
 _MOST_SHRINKAGE_BIAS = 2.0  # In standard errors.
-_SMALL_COUNT = 5  # Counts that all exceed this are nearly Gaussian.
+_LEAST_GAUSSIAN_COUNT = 10  # From this mean on, counts without a zero pass for Gaussian.
+_MOST_ROUNDING = 1e-6  # The share of the response's variance that a rounded copy may miss.
 _STRONG_ODDS = math.log(20)
 _DECISIVE_ODDS = math.log(1000)
 
@@ -32,10 +33,10 @@ def data_cautions(regression: Regression, names: Sequence[Any]) -> list[str]:
     found = [
         text for text in (_better_family(regression), _foreseen_saturation(regression)) if text
     ]
-    if (echoes := copies_of_response(regression)).any():
+    if (echoes := copies_of_response(regression, _MOST_ROUNDING)).any() and len(echoes) > 1:
         found.append(
-            f"The response is repeated, up to scale and shift, in {_listed(names, echoes)}, which "
-            "leaves nothing for the other predictors to explain. Drop any such copy."
+            f"The response seems to have a copy among the predictors: {_listed(names, echoes)} "
+            "matches it up to scale and shift. Drop any column that was computed from the response."
         )
     copies, originals = duplicates(regression)
     if len(copies):
@@ -78,7 +79,8 @@ def _better_family(regression: Regression) -> str | None:
             f"The response takes only the values {low:g} and {high:g}, but is fitted as Gaussian, "
             'so predictions can leave that range. Pass family="binomial" for a logistic model.'
         )
-    if 0 <= low <= _SMALL_COUNT and (y == y.round()).all():
+    like_counts = (y == abs(y.round())).all() and len(np.unique(y)) < len(y)
+    if like_counts and (low == 0 or y.mean() < _LEAST_GAUSSIAN_COUNT):
         return (
             f"The response holds whole numbers from {low:,.0f} to {high:,.0f}, but is fitted as "
             'Gaussian. If they are counts, pass family="poisson".'

@@ -8,16 +8,13 @@ from blockmix._targets.regression.data.standardized import SINGULAR
 from blockmix._targets.regression.interface import Regression
 from blockmix._targets.regression.posterior.fits import scaled_chunks, scaled_response
 
-# A column is a copy, perhaps rounded, if it leaves less than this share of the response's variance.
-_MOST_ROUNDING = 1e-6
 
-
-def copies_of_response(regression: Regression) -> NDArray[np.bool_]:
-    """Whether each term repeats the response, up to scale and shift."""
+def copies_of_response(regression: Regression, misfit: float = SINGULAR) -> NDArray[np.bool_]:
+    """Whether each term repeats the response, up to scale, shift and a 1 - R^2 of `misfit`."""
     [response] = scaled_response(regression.y).vectors
     chunks = scaled_chunks(regression.X, regression.starts[:-1])
     correlations = np.concatenate([chunk.vectors @ response for _, chunk in chunks])
-    return np.asarray(1 - correlations**2 < _MOST_ROUNDING)
+    return np.asarray(1 - correlations**2 < misfit)
 
 
 def duplicates(regression: Regression) -> tuple[Ints, Ints]:

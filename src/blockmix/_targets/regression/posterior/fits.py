@@ -5,7 +5,7 @@ here, afterwards. A fit's *statistic* is what its shrinkage depends on: 1 - R^2,
 linear model the Wald statistic.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -122,7 +122,7 @@ class Batch(NamedTuple):
 class Sample:
     """Weighted models with their own copy of the data that they use, for fitting them later."""
 
-    shrinkage = staticmethod(evidence.shrinkage)
+    shrinkage: Callable[..., evidence.Shrinkage] = staticmethod(evidence.shrinkage)
 
     def __init__(self, regression: Regression, models: Models) -> None:
         self.models, self.starts, self.rows = models, regression.starts, len(regression.y)

@@ -55,7 +55,8 @@ class Uncertainty:
     def means(self) -> Floats:
         """Of each coefficient."""
         columns, weights, centres, _ = self._components
-        return self._pip * np.bincount(columns, weights * centres, len(self._pip)) * self._units
+        given = np.bincount(columns, weights * centres, len(self._pip))
+        return np.asarray(self._pip * given * self._units)
 
     def standard_deviations(self) -> Floats:
         """Of each coefficient. With only 3 rows they are infinite."""
