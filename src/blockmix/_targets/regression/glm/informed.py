@@ -12,7 +12,7 @@ from blockmix._engine.core.protocols import Turn, commit, normalize, share_of
 from blockmix._engine.core.randomness import below, chance, search
 from blockmix._engine.core.tally import BLOCK
 from blockmix._runtime.arrays import Floats
-from blockmix._runtime.jit import subroutine
+from blockmix._runtime.jit import hot
 from blockmix._targets.regression.data.standardized import SINGULAR
 from blockmix._targets.regression.glm.newton import RESIDUAL, WEIGHT, dot, orthonormalize
 from blockmix._targets.regression.glm.target import GlmSpace, State, refit, weigh
@@ -83,7 +83,7 @@ def _scoring_cost(space: GlmSpace) -> float:
     return len(space.owners) * (20 + (space.width() + 2) * (4 + len(space.data.y) / 16))
 
 
-@subroutine
+@hot
 def _fill_proposals(
     space: GlmSpace, state: State, size: int, beta: float, law: Floats, bounds: Floats
 ) -> None:

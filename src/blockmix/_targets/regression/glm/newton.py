@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blockmix._runtime.arrays import Floats, Ints
-from blockmix._runtime.jit import fused, subroutine
+from blockmix._runtime.jit import fused, hot
 from blockmix._targets.regression.data.standardized import SINGULAR
 
 # The rows of `Fit.rows`. START is the linear predictor to start from, and ETA the fitted one.
@@ -62,7 +62,7 @@ def new_fit(data: Data) -> Fit:
     return Fit(np.full(count, count - 1), *arrays)
 
 
-@subroutine
+@hot
 def fit_model(data: Data, fit: Fit, k: int) -> bool:
     """Fit the first k members, unless they are singular. `START` affects only the round-off."""
     if k > len(fit.step):
@@ -88,7 +88,7 @@ def fit_model(data: Data, fit: Fit, k: int) -> bool:
     return True
 
 
-@subroutine
+@hot
 def _maximize(data: Data, fit: Fit, k: int, y: Floats, observed: bool) -> tuple[float, bool]:
     """The greatest log likelihood that was reached, and whether it is a maximum."""
     eta, height, mean = fit.rows[ETA], -math.inf, y.mean()
@@ -133,7 +133,7 @@ def _classifies(eta: Floats, y: Floats) -> bool:
     return True
 
 
-@subroutine
+@hot
 def _evaluate(data: Data, fit: Fit, y: Floats, eta: Floats) -> float:
     """The log likelihood at `eta`, up to a constant. It fills the weights and residuals."""
     weights, residuals, height, product = fit.rows[WEIGHT], fit.rows[RESIDUAL], dot(y, eta), 1.0
@@ -152,7 +152,7 @@ def _evaluate(data: Data, fit: Fit, y: Floats, eta: Floats) -> float:
     return height - math.log(product)
 
 
-@subroutine
+@hot
 def _advance(data: Data, fit: Fit, k: int, y: Floats, share: float) -> float:
     """Take this share of the step, and return the log likelihood."""
     for a in range(k):
@@ -162,7 +162,7 @@ def _advance(data: Data, fit: Fit, k: int, y: Floats, share: float) -> float:
     return _evaluate(data, fit, y, fit.rows[ETA])
 
 
-@subroutine
+@hot
 def _direction(data: Data, fit: Fit, k: int) -> float:
     """Find Newton's step, and return its largest change to a linear predictor; inf if none."""
     if not _factorize(data, fit, k):
@@ -185,7 +185,7 @@ def _direction(data: Data, fit: Fit, k: int) -> float:
     return largest
 
 
-@subroutine
+@hot
 def _factorize(data: Data, fit: Fit, k: int) -> bool:
     """Fill `fit.factor` for the present weights, unless the information is singular."""
     weights, weighted, factor = fit.rows[WEIGHT], fit.rows[_WEIGHTED], fit.factor
@@ -203,7 +203,7 @@ def _factorize(data: Data, fit: Fit, k: int) -> bool:
     return True
 
 
-@subroutine
+@hot
 def orthonormalize(data: Data, fit: Fit, k: int) -> bool:
     """Fill `fit.basis` with the members' span, orthonormal under the weights, unless singular."""
     regular = _factorize(data, fit, k)

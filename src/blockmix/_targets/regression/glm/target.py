@@ -14,7 +14,7 @@ from blockmix._engine.core.protocols import load
 from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.checks import require_memory
-from blockmix._runtime.jit import fused, hot, subroutine
+from blockmix._runtime.jit import fused, hot
 from blockmix._targets.regression.glm import laplace, newton
 from blockmix._targets.regression.glm.newton import ETA, HEIGHT, START, WALD
 from blockmix._targets.regression.interface import Regression
@@ -106,7 +106,7 @@ def glm_space(regression: Regression) -> GlmSpace:
     )
 
 
-@subroutine
+@hot
 def weigh(space: GlmSpace, state: State, terms: Ints) -> float:
     """The log weight with `terms` flipped. Unless it is recalled, `state.fit` then has its fit."""
     key, fit = state.keys[_CURRENT], state.fit
@@ -133,7 +133,7 @@ def weigh(space: GlmSpace, state: State, terms: Ints) -> float:
     return weight
 
 
-@subroutine
+@hot
 def _flipped(space: GlmSpace, state: State, terms: Ints, members: Ints) -> int:
     """Write the optional columns that the model would have with `terms` flipped; count them."""
     size = 0

@@ -11,7 +11,7 @@ from blockmix._listed.chain.names import listed, quoted
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._targets.regression.glm import laplace
 from blockmix._targets.regression.interface import BetaBinomial, Posterior, Regression
-from blockmix._targets.regression.posterior.duplicates import copies_of_response, duplicates
+from blockmix._targets.regression.posterior.duplicates import duplicates, unexplained_alone
 from blockmix._targets.regression.posterior.evidence import log_evidence
 from blockmix._targets.regression.posterior.fits import Additions
 from blockmix._targets.regression.posterior.prior import model_prior
@@ -23,7 +23,7 @@ _FEWEST_RESIDUAL_FREEDOM = 3
 _MOST_NOISE_INFLATION = 2.0
 _MOST_SHRINKAGE_BIAS = 2.0  # In standard errors.
 _LEAST_GAUSSIAN_COUNT = 10  # From this mean on, counts without a zero pass for Gaussian.
-_MOST_ROUNDING = 1e-6  # The share of the response's variance that a rounded copy may miss.
+_ROUNDED_COPY, _EXACT_COPY = 1e-6, 1e-20  # The most of the response's variance that each misses.
 _STRONG_ODDS = math.log(20)
 _DECISIVE_ODDS = math.log(1000)
 
@@ -33,7 +33,7 @@ def data_cautions(regression: Regression, names: Sequence[Any]) -> list[str]:
     found = [
         text for text in (_better_family(regression), _foreseen_saturation(regression)) if text
     ]
-    if (echoes := copies_of_response(regression, _MOST_ROUNDING)).any() and len(echoes) > 1:
+    if (echoes := unexplained_alone(regression) < _ROUNDED_COPY).any() and len(echoes) > 1:
         found.append(
             f"The response seems to have a copy among the predictors: {_listed(names, echoes)} "
             "matches it up to scale and shift. Drop any column that was computed from the response."
@@ -199,7 +199,7 @@ def _misleading_g(
 ) -> str | None:
     """A fixed g caps the evidence when the fit is very close, and drowns it when g is huge."""
     g, rows = regression.g, len(regression.y)
-    if isinstance(g, str) or copies_of_response(regression).any():
+    if isinstance(g, str) or unexplained_alone(regression).min() < _EXACT_COPY:
         return None
     gaussian = regression.family == "gaussian"
     remedy = 'Pass g="zellner-siow", which lets the data choose g.'

@@ -1,20 +1,19 @@
 """Columns that repeat the response, or one another, found without comparing all pairs."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from blockmix._runtime.arrays import Ints
+from blockmix._runtime.arrays import Floats, Ints
 from blockmix._targets.regression.data.standardized import SINGULAR
 from blockmix._targets.regression.interface import Regression
 from blockmix._targets.regression.posterior.fits import scaled_chunks, scaled_response
 
 
-def copies_of_response(regression: Regression, misfit: float = SINGULAR) -> NDArray[np.bool_]:
-    """Whether each term repeats the response, up to scale, shift and a 1 - R^2 of `misfit`."""
-    [response] = scaled_response(regression.y).vectors
-    chunks = scaled_chunks(regression.X, regression.starts[:-1])
-    correlations = np.concatenate([chunk.vectors @ response for _, chunk in chunks])
-    return np.asarray(1 - correlations**2 < misfit)
+def unexplained_alone(regression: Regression) -> Floats:
+    """The share of the response's variance that each term's first column leaves unexplained."""
+    [response], shares = scaled_response(regression.y).vectors, np.empty(len(regression.always))
+    for part, (vectors, _, _) in scaled_chunks(regression.X, regression.starts[:-1]):
+        shares[part] = np.square(response - (vectors @ response)[:, None] * vectors).sum(axis=1)
+    return shares
 
 
 def duplicates(regression: Regression) -> tuple[Ints, Ints]:
