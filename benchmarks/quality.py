@@ -2,12 +2,15 @@
 
 import time
 import warnings
+from unittest import mock
 
 import numpy as np
-from harness import arguments, header, present, row
+from harness import arguments, fresh, header, present, row
+from scipy import sparse
 
 import blockmix as bm
 from blockmix._listed.kernels.comparison import TV_STEP, kernel_for
+from blockmix._listed.search import refinement, rounding
 
 SEEDS = range(5)
 F, F_GAMMA, H = bm.OneStep(), bm.Discounted(0.9), bm.Mixture()
@@ -104,7 +107,54 @@ def bounds(data):
         row(name, objective._symbol, *(f"{figure:.5f}" for figure in figures), seconds)
 
 
-SECTIONS = {section.__name__: section for section in (models, files, bounds)}
+def lattices(side):
+    """Shuffled chains on lattices of about side^2 states, each with a good repeating pattern."""
+
+    def shuffled(edges, *values):
+        order = np.random.default_rng(0).permutation(edges.shape[0])
+        return sparse.csr_array(edges + edges.T)[order][:, order], *(
+            v.ravel()[order] for v in values
+        )
+
+    (i, j), line = np.indices((side, side)), sparse.eye_array(side, k=1)
+    square, bell = sparse.kronsum(line, line), -8 * ((i / side - 0.5) ** 2 + (j / side - 0.5) ** 2)
+    graph, pattern, logs = shuffled(square, (i + 2 * (j // 2)) % 4, bell)
+    yield "Square, walk", bm.Chain.from_graph(graph, lazy=0.01), pattern
+    yield "Square, Metropolis", bm.models.metropolis(logs, graph), pattern
+    graph, pattern = shuffled(square + sparse.kron(line, line), (i + 2 * j) % 7)
+    yield "Triangular, walk", bm.Chain.from_graph(graph, lazy=1 / 7), pattern
+    edge = round(side ** (2 / 3))
+    (i, j, k), line = np.indices((edge,) * 3), sparse.eye_array(edge, k=1)
+    graph, pattern = shuffled(
+        sparse.kronsum(sparse.kronsum(line, line), line), (i + 2 * j + 3 * k) % 7
+    )
+    yield "Cubic, walk", bm.Chain.from_graph(graph, lazy=1 / 7), pattern
+
+
+def crystals(data):
+    header("Lattice", "States", "k", "Formula", "Without growth, first seed", "auto, three seeds")
+    for name, chain, pattern in (*lattices(100), *lattices(316)):
+        k = pattern.max() + 1
+        with mock.patch.object(refinement, "grown", return_value=[]):
+            annealed = bm.partition(chain, k, rng=0)
+        found = ", ".join(shown(bm.partition(chain, k, rng=seed).value) for seed in range(3))
+        row(name, f"{len(chain):,}", k, shown(bm.score(chain, pattern)), span([annealed]), found)
+
+
+def samples(data):
+    """The paper's method at the smallest size at which k-means runs on samples."""
+    header("k-means on", "F, for each seed", "CPU seconds")
+    chain = bm.models.curie_weiss(17, 1.5)
+    for name, thinning in (("samples", rounding._MIN_THINNING), ("all states", np.inf)):
+        with mock.patch.object(rounding, "_MIN_THINNING", thinning):
+            bm.partition(chain, 4, method="spectral", starts=1, rng=0)
+            began = time.process_time()
+            found = [bm.partition(fresh(chain), 4, method="spectral", rng=s) for s in range(3)]
+        seconds = (time.process_time() - began) / len(found)
+        row(name, ", ".join(shown(best.value) for best in found), f"{seconds:.1f}")
+
+
+SECTIONS = {section.__name__: section for section in (models, files, bounds, crystals, samples)}
 
 if __name__ == "__main__":
     options = arguments(__doc__, SECTIONS)

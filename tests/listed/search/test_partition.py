@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import blockmix as bm
+from blockmix._listed.search import rounding
 from blockmix._listed.search.kmeans import kmeans
 
 METHODS = ["auto", "spectral", "random", "exact"]
@@ -161,6 +162,19 @@ def test_a_start_outside_the_band_is_moved_with_a_warning():
     with pytest.warns(bm.InputWarning, match="moved to bring it into the band"):
         best = bm.partition(bm.models.dumbbell(0.08, 0.03), start=np.arange(40) == 0, rng=0)
     assert best.masses.min() >= 0.3
+
+
+@pytest.mark.parametrize("mass", [None, "balanced"])
+def test_rounding_a_sample_does_about_as_well_as_rounding_every_state(mass, monkeypatch):
+    chain = bm.models.curie_weiss(10, 1.5)
+    whole = dense.quiet_partition(chain, 3, mass=mass, method="spectral", starts=20, rng=0)
+    monkeypatch.setattr(rounding, "_SAMPLE_PER_BLOCK", 150)
+    monkeypatch.setattr(rounding, "_MIN_THINNING", 2)
+    sampled = dense.quiet_partition(chain, 3, mass=mass, method="spectral", starts=20, rng=0)
+    errors = [min(error for _, error in found.candidates) for found in (whole, sampled)]
+    assert sampled.candidates != whole.candidates
+    assert errors[1] < 1.05 * errors[0]
+    assert sampled.value < 1.1 * whole.value
 
 
 def test_the_embedding_is_the_bottom_eigenfunctions():

@@ -81,6 +81,28 @@ def test_a_line_gets_its_regular_pattern(objective):
     assert bm.partition(chain, 2, objective, rng=0).value <= regular
 
 
+@pytest.mark.parametrize("kind", ["walk", "metropolis", "triangular"])
+def test_a_shuffled_lattice_gets_its_regular_pattern(kind):
+    i, j = np.divmod(np.random.default_rng(0).permutation(50**2), 50)
+    across, down = i[:, None] - i, j[:, None] - j
+    graph, pattern = np.abs(across) + np.abs(down) == 1, (i + 2 * (j // 2)) % 4
+    if kind == "metropolis":
+        chain = bm.models.metropolis(-((i - 25) ** 2 + (j - 25) ** 2) / 1000, graph)
+    elif kind == "triangular":
+        chain = bm.Chain.from_graph(graph | (across * down == 1), lazy=1 / 7)
+        pattern = (i + 2 * j) % 7
+    else:
+        chain = bm.Chain.from_graph(graph, lazy=0.01)
+    best = bm.partition(chain, pattern.max() + 1, starts=1, rng=0)
+    assert best.value < 1.2 * bm.score(chain, pattern)
+
+
+def test_growth_reaches_both_sides_of_a_periodic_chain():
+    with pytest.warns(bm.InputWarning, match="periodic"):
+        chain = bm.Chain.from_graph(np.eye(600, k=1) + np.eye(600, k=-1))
+    assert bm.partition(chain, 2, starts=1, rng=0).value < 0.005
+
+
 def test_the_scale_of_the_weights_does_not_matter():
     chain = MODELS["ising"]()
     values = [bm.partition(chain, 4, bm.Horizon([w, w]), rng=0).value / w for w in (1, 1e-14, 1e14)]

@@ -74,6 +74,23 @@ def assign(
     return bool(lowest < np.inf)
 
 
+def extend(
+    sample: tuple[Floats, Floats, Ints], weights: Floats, costs: Floats, low: float, high: float
+) -> Ints | None:
+    """Assign all states at the offsets that suit a sample's (weights, costs, labels), or fail.
+
+    The sample starts with the heavy states, which stay in the blocks that it gave them. Its masses
+    are only estimates, so the lightest states may go out of their way to keep the band.
+    """
+    shares, prices, chosen = sample
+    k, labels = costs.shape[1], np.empty(len(weights), np.int16)
+    heavy = np.count_nonzero(weights[:_MAX_HEAVY] > _HEAVY / k)
+    placed, offsets = chosen[:heavy].astype(np.int64), np.zeros(k)
+    loads = np.bincount(placed, weights[:heavy], k).astype(np.float64)
+    _balance(shares[heavy:], prices[heavy:], loads, low, high, offsets)
+    return labels if _complete(weights, costs, placed, offsets, low, high, labels) else None
+
+
 @compiled
 def _complete(
     weights: Floats,

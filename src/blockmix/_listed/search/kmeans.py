@@ -50,6 +50,20 @@ def banded_kmeans(
     return best
 
 
+def centres_of(points: Floats, weights: Floats, labels: Ints) -> Floats:
+    """The mean of each block."""
+    centres = np.empty((int(labels.max()) + 1, len(points)))
+    _recentre(points, weights, labels, centres)
+    return centres
+
+
+def nearest_centres(points: Floats, weights: Floats, centres: Floats) -> Ints:
+    """The block of each point, with none left empty."""
+    labels = np.full(len(weights), -1, np.int16)
+    _lloyd(points, weights, centres.copy(), labels, 1)
+    return labels
+
+
 @fused
 def _distances(points: Floats, centre: Floats, squares: Floats) -> None:
     for x in range(len(squares)):
@@ -148,13 +162,19 @@ def _banded_step(
     labels: Ints,
 ) -> float:
     """Assign inside the band and recentre. Return the explained variance, or -1 on failure."""
-    costs, squares = np.empty((len(weights), len(centres))), np.empty(len(weights))
-    for i in range(len(centres)):
-        _distances(points, centres[i], squares)
-        for x in range(len(weights)):
-            # Offsets cannot separate equal points, which are common; a faint jitter can.
-            counter, uniform = next_uniform(counter)
-            costs[x, i] = squares[x] * (1 + 1e-9 * uniform)
-    if not assign(weights, costs, low, high, nodes, labels):
+    if not assign(weights, jittered_costs(points, centres, counter), low, high, nodes, labels):
         return -1.0
     return _recentre(points, weights, labels, centres)
+
+
+@compiled
+def jittered_costs(points: Floats, centres: Floats, counter: np.uint64) -> Floats:
+    """(points, k): squared distances. Offsets cannot separate equal points; a faint jitter can."""
+    n = points.shape[1]
+    costs, squares = np.empty((n, len(centres))), np.empty(n)
+    for i in range(len(centres)):
+        _distances(points, centres[i], squares)
+        for x in range(n):
+            counter, uniform = next_uniform(counter)
+            costs[x, i] = squares[x] * (1 + 1e-9 * uniform)
+    return costs

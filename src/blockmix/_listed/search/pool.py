@@ -3,10 +3,9 @@
 import numpy as np
 
 from blockmix._listed.chain.chain import Chain
-from blockmix._listed.partition.band import heaviest_states
 from blockmix._listed.partition.scoring import cost_of
-from blockmix._listed.search.kmeans import banded_kmeans, kmeans
 from blockmix._listed.search.problem import AnyProblem, Scored, distinct
+from blockmix._listed.search.rounding import Embedding, rounding
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.checks import require_memory
 from blockmix._runtime.parallel import Workers, seeds
@@ -26,10 +25,8 @@ def rounding_pool(
 ) -> list[Scored]:
     """Every distinct partition that k-means ends in, for the embedding vectors / sqrt(pi)."""
     require_memory(6 * starts * len(chain), f"{starts:,} starts", "Use fewer starts.")
-    order = heaviest_states(chain)
-    points = np.ascontiguousarray((vectors / np.sqrt(chain.pi)[:, None])[order].T)
-    tasks = _batches(chain, seeds(rng, starts))
-    rounded = workers.map(_round, tasks, chain, problem, points, title="Rounding the embedding")
+    tasks, embedding = _batches(chain, seeds(rng, starts)), Embedding.of(chain, vectors, problem.k)
+    rounded = workers.map(_round, tasks, chain, problem, embedding, title="Rounding the embedding")
     found = [labels for batch in rounded for labels in batch]
     return rescore(chain, problem, found or [problem.fallback()], workers)
 
@@ -61,19 +58,9 @@ def _batches(chain: Chain, items: list[int] | list[Ints]) -> list[list[int] | li
     return [items[first : first + size] for first in range(0, len(items), size)]
 
 
-def _round(chain: Chain, problem: AnyProblem, points: Floats, batch: list[int]) -> list[Ints]:
-    order = heaviest_states(chain)
-    weights, found = chain.pi[order], []
-    for seed in batch:
-        if problem.band:
-            packed = banded_kmeans(points, weights, problem.k, seed, problem.search_limits)
-        else:
-            packed = kmeans(points, weights, problem.k, seed)
-        if packed is not None:
-            labels = np.empty_like(packed)
-            labels[order] = packed
-            found.append(labels)
-    return [labels for labels in found if problem.allows(chain, labels)]
+def _round(chain: Chain, problem: AnyProblem, embedding: Embedding, batch: list[int]) -> list[Ints]:
+    found = (rounding(chain, problem, embedding, seed) for seed in batch)
+    return [labels for labels in found if labels is not None]
 
 
 def _draw(chain: Chain, problem: AnyProblem, batch: list[int]) -> list[Ints]:

@@ -15,7 +15,14 @@ from blockmix._listed.algebra.levels import levels_of
 from blockmix._listed.algebra.operator import DENSE_STATES
 from blockmix._listed.chain.chain import Chain
 from blockmix._listed.partition.objectives import ONE_STEP
-from blockmix._listed.search.landscapes import DenseLandscape, Landscape, Stage, landscape_of
+from blockmix._listed.search.growth import grown
+from blockmix._listed.search.landscapes import (
+    DenseLandscape,
+    Landscape,
+    SparseLandscape,
+    Stage,
+    landscape_of,
+)
 from blockmix._listed.search.problem import Run, Scored, TraceProblem, best_of, runs_from
 from blockmix._listed.search.ties import fastest_mixing
 from blockmix._runtime.arrays import Floats, Ints
@@ -68,7 +75,10 @@ def refine(
     for _, labels in promising:
         annealed += run_all([labels] * 2, (_REHEAT_TEMPERATURES[-1], _POLISH_TEMPERATURES[-1]))
     found += initial
-    rivals = sorted(annealed + _stripes(chain, problem), key=lambda item: item.cost)
+    patterns = _stripes(chain, problem)
+    if isinstance(landscape, SparseLandscape):
+        patterns += grown(chain, problem, best_of(annealed), rng, workers)
+    rivals = sorted(annealed + patterns, key=lambda item: item.cost)
     leaders = found + rivals[: max(again // 2, 1)]
     reheated = run_all(
         [leaders[i % len(leaders)].labels for i in range(again)], _REHEAT_TEMPERATURES
