@@ -11,7 +11,9 @@ from blockmix._runtime.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from blockmix import models, plot
+    from blockmix._api.cases import infer_cases
     from blockmix._api.infer import infer
+    from blockmix._api.most_probable import most_probable
     from blockmix._api.select import select_variables
     from blockmix._io.chains import read_chain
     from blockmix._io.graph.models import read_model
@@ -50,8 +52,10 @@ __all__ = [
     "certify",
     "disagreement",
     "infer",
+    "infer_cases",
     "lag_profile",
     "models",
+    "most_probable",
     "normalized_cut",
     "partition",
     "plot",
@@ -80,7 +84,9 @@ _HOMES = {
     "certify": "_listed.bounds.certificate",
     "disagreement": "_listed.partition.scoring",
     "infer": "_api.infer",
+    "infer_cases": "_api.cases",
     "lag_profile": "_listed.partition.scoring",
+    "most_probable": "_api.most_probable",
     "normalized_cut": "_listed.partition.scoring",
     "partition": "_listed.search.partition",
     "projection_masses": "_listed.spectrum.dense",

@@ -14,7 +14,7 @@ from targets.graph.literal_graphs import lattice, marginals_of, random_graph, sm
 
 import blockmix as bm
 from blockmix._engine.diagnostics.verdict import Doubt
-from blockmix._targets.graph import answer
+from blockmix._targets.graph.queries import joints
 
 WEATHER = bm.FactorGraph(
     {"sky": ["clear", "cloudy"], "rain": ["no", "yes"], "grass": ["dry", "wet"]},
@@ -161,14 +161,14 @@ def test_positions_beyond_one_byte():
 
 
 def test_doubts_become_warnings_in_the_users_names(monkeypatch):
-    def doubting(factors, request, solve=answer.solve):
+    def doubting(factors, request, solve=joints.solve):
         return solve(factors, request)._replace(
             exact=False, log_z=None, doubts=(Doubt("See {variables}.", (0,)),)
         )
 
-    monkeypatch.setattr(answer, "solve", doubting)
+    monkeypatch.setattr(joints, "solve", doubting)
     with pytest.warns(bm.InputWarning, match="See variable 'rain'"):
-        result = bm.infer(WEATHER, {"sky": "cloudy"})
+        result = bm.infer(WEATHER, {"sky": "cloudy"}, draws=1)
     assert (result.exact, result.converged, result.log_z) == (False, False, None)
     assert "NOT converged" in repr(result)
 

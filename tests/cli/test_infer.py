@@ -134,3 +134,87 @@ def test_the_manuals_command_prints_what_it_shows(infer):
     line, shown = re.search(r"^\$ blockmix infer (.*)\n([^`]*)```", text, re.MULTILINE).groups()
     printed = infer(line).stdout.splitlines()
     assert [row for row in shown.splitlines() if row not in printed] == ["..."]
+
+
+def rows_of(path):
+    return list(csv.reader(Path(path).read_text().splitlines()))
+
+
+def test_targets_and_do(infer):
+    line = "net.bif --target c,a --target b --do 'b=<5'"
+    fields = json.loads(infer(f"{line} --json -o out.csv --report out.html").stdout)
+    assert (list(fields["marginals"]), fields["do"]) == (["c,a", "b"], {"b": "<5"})
+    np.testing.assert_allclose(fields["marginals"]["c,a"], WEIGHTS[:, 0].T / 0.5)
+    assert rows_of("out.csv")[2][:2] == ["c,a", "0,no"]
+    assert "Forced" in Path("out.html").read_text()
+    lines = [row.split() for row in infer(line).stdout.splitlines()]
+    assert ["c,a", "0,no", "0.300000"] in lines
+    assert ["b", "<5", "forced"] in lines
+
+
+def test_soft_and_missing_evidence_in_json(infer):
+    Path("seen.json").write_text('{"a": {"yes": 3, "no": 1}, "b": null}')
+    fields = json.loads(infer("net.bif --evidence seen.json --json").stdout)
+    np.testing.assert_allclose(fields["marginals"]["a"], [0.5, 0.5])
+    assert fields["evidence"] == {"a": {"yes": pytest.approx(3), "no": 1}}
+
+
+def test_most_probable(infer):
+    fields = json.loads(infer("net.bif --most-probable --given c=0 --json -o best.csv").stdout)
+    assert (fields["exact"], fields["assignment"]) == (True, {"a": "no", "b": "<5", "c": "0"})
+    assert fields["log_weight"] == pytest.approx(np.log(WEIGHTS[..., 0].max()))
+    assert rows_of("best.csv")[:2] == [["variable", "state"], ["a", "no"]]
+    assert "proven most probable" in infer("net.bif --most-probable").stdout
+
+
+@pytest.mark.filterwarnings("default::blockmix.InputWarning")
+def test_cases(infer):
+    Path("cases.csv").write_text("id,a,b,c\nx,,,0\n,,,\nz,yes,>=7.5,1\n")
+    line = "net.bif --cases cases.csv --target a"
+    assert "impossible  1" in infer(f"{line} -o out.csv").stdout
+    assert infer(line).stdout == Path("out.csv").read_text()
+    header, first, second, third = rows_of("out.csv")
+    assert header == ["id", "a", "b", "c", "P(a=yes)", "P(a=no)", "log_z", "verdict"]
+    assert float(first[4]) == pytest.approx(WEIGHTS[0, :, 0].sum() / WEIGHTS[..., 0].sum())
+    assert float(second[4]) == pytest.approx(0.25)
+    assert third == ["z", "yes", ">=7.5", "1", "", "", "-inf", "impossible"]
+    assert json.loads(infer(f"{line} --json").stdout)["marginals"]["a"][2] == [None, None]
+
+
+def test_no_csv_holds_a_formula(infer):
+    Path("odd.bif").write_text(BNLEARN.replace("yes", "=1+1").replace(" no", " @hi"))
+    Path("cases.csv").write_text("a\n=1+1\n@hi\n")
+    for flags in (
+        "-o",
+        "--most-probable -o",
+        "--cases cases.csv --target a -o",
+        "--draws 9 --draws-to",
+    ):
+        infer(f"odd.bif {flags} out.csv")
+        cells = {cell for row in rows_of("out.csv") for cell in row}
+        assert "'@hi" in cells
+        assert not any(cell.startswith(("=", "@")) for cell in cells)
+
+
+def test_the_report_leads_with_what_the_evidence_moved_most(infer):
+    names = [f"v{j}" for j in range(40)]
+    blocks = [f"variable {name} {{ type discrete [2] {{ no, yes }}; }}" for name in names]
+    blocks += [f"probability ({name}) {{ table 0.9, 0.1; }}" for name in names[:-1]]
+    blocks.append("probability (v39 | v30) { (no) 0.9, 0.1; (yes) 0.2, 0.8; }")
+    Path("wide.bif").write_text("\n".join(blocks))
+    infer("wide.bif --given v39=yes --report out.html")
+    assert re.search("<code>(v[0-9]+)</code>", Path("out.html").read_text())[1] == "v30"
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("net.uai --do 0=1", "--do cuts a variable off"),
+        ("net.bif --do a=yes --given a=no", "forced into one state"),
+        ("net.bif --target a -o out.MAR", "must end in .csv"),
+        ("net.bif --cases net.uai", "needs at least one --target"),
+        ("net.bif --most-probable --target a", "--target does not go with --most-probable"),
+    ],
+)
+def test_questions_that_cannot_be_put(infer, line, message):
+    assert message in infer(line, 2).stderr

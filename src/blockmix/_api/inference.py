@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 from blockmix._engine.diagnostics.activity import MoveReport
@@ -28,13 +28,16 @@ class Inference(Tabular):
 
     @property
     def marginals(self) -> Mapping[Any, Floats]:
-        """For every variable, observed or not, the probability of each of its states."""
-        return self._by_variable(self._answer.solution.marginals)
+        """For every variable, observed or not, the probability of each of its states.
+
+        With `targets` it has just those keys, and a joint law has an axis for each variable.
+        """
+        return self._by_target(0)
 
     @property
     def mcse(self) -> Mapping[Any, Floats]:
         """The Monte Carlo standard error of each of those probabilities: 0 if it is exact."""
-        return self._by_variable(self._answer.solution.mcse)
+        return self._by_target(1)
 
     @property
     def exact(self) -> bool:
@@ -51,7 +54,8 @@ class Inference(Tabular):
         """ln of the total weight of the assignments that fit the evidence.
 
         For a Bayesian network, this is the log probability of the evidence. It is None if the
-        result is not exact, unless `infer` was called with ``log_z=True``.
+        result is not exact, unless `infer` was called with ``log_z=True``. The same goes for
+        a result with `targets` if a part of the model that they do not depend on is too wide.
         """
         found = self._answer.solution.log_z
         return None if found is None else found.value
@@ -87,6 +91,7 @@ class Inference(Tabular):
         """The draws, as positions of states: an array for each variable, under its name.
 
         Variables that merely count from 0 are one array, "x", with the dimension "coordinate".
+        A slash in a name becomes an underscore.
         """
         if not self.draws.size:
             raise InputError("No draws were kept. Call infer with draws=1000, say.")
@@ -95,6 +100,7 @@ class Inference(Tabular):
             return to_arviz({"x": self.draws}, {"x": ["coordinate"]})
         posterior: dict[str, Ints] = {}
         for j, name in enumerate(map(str, names)):
+            name = name.replace("/", "_")  # ArviZ takes a slash for a path within its tree.
             while name in posterior or name in ("chain", "draw"):  # ArviZ would drop it.
                 name += "_"
             posterior[name] = self.draws[:, :, j]
@@ -107,28 +113,28 @@ class Inference(Tabular):
         ----------
         ax : matplotlib.axes.Axes, optional
         variables : sequence, optional
-            By default, the first few that are not observed.
+            By default, the targets, or else the few that the evidence moved most.
         """
         from blockmix.plot._marginals import draw_marginals
 
         return draw_marginals(ax, self._answer, variables)
 
-    def _by_variable(self, values: Floats) -> Mapping[Any, Floats]:
-        naming = self._answer.naming
-        return ByVariable(naming, partial(naming.part, read_only(values)))
+    def _by_target(self, field: int) -> Mapping[Any, Floats]:
+        found = self._answer
+        if (targets := found.query.targets) is None:
+            return ByVariable(found.naming, lambda j: read_only(found.law((j,))[field]))
+        return MappingProxyType({key: read_only(found.law(t)[field]) for key, t in targets.items()})
 
     def _rows(self) -> list[tuple[str, str]]:
-        naming, solution = self._answer.naming, self._answer.solution
-        rows, shown = self._answer.overview(), self._answer.unobserved(_SHOWN_VARIABLES)
-        for j in shown:
-            states, marginal = naming.states(j), naming.part(solution.marginals, j)
-            errors = naming.part(solution.mcse, j)
+        found = self._answer
+        rows, (shown, count) = found.overview(), found.unknowns(_SHOWN_VARIABLES)
+        for target in shown:
             cells = [
-                f"{states[k]}: {marginal[k]:.4f}" + ("" if self.exact else f" +/- {errors[k]:.4f}")
-                for k in self._answer.likeliest(j, _SHOWN_STATES)
+                f"{state}: {probability:.4f}" + ("" if self.exact else f" +/- {error:.4f}")
+                for state, probability, error in found.likeliest(target, _SHOWN_STATES)
             ]
-            more = ["..."] * (len(cells) < len(states))
-            rows.append((f"P({naming.variables[j]})", ", ".join(cells + more)))
-        if len(naming.variables) - len(self._answer.evidence) > len(shown):
-            rows.append(("...", f"{len(naming.variables) - len(shown):,} more in .marginals"))
+            more = ["..."] * (len(cells) < found.law(target).probabilities.size)
+            rows.append((f"P({found.naming.joint_name(target)})", ", ".join(cells + more)))
+        if count > len(shown):
+            rows.append(("...", f"{len(self.marginals) - len(shown):,} more in .marginals"))
         return rows

@@ -86,9 +86,12 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 def write_csv(path: str | os.PathLike[str], rows: Iterable[Iterable[Any]]) -> None:
     """Write the `rows` whole or not at all. None is a blank, and other cells go by `csv_cell`."""
     with atomic(path) as file:
-        for row in rows:
-            cells = ("" if value is None else csv_cell(value) for value in row)
-            file.write(f"{','.join(cells)}\n".encode())
+        file.writelines(f"{csv_line(row)}\n".encode() for row in rows)
+
+
+def csv_line(row: Iterable[Any]) -> str:
+    """One row of `write_csv`, without its line break."""
+    return ",".join("" if value is None else csv_cell(value) for value in row)
 
 
 def csv_cell(value: Any) -> str:

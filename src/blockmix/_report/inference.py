@@ -9,8 +9,9 @@ from blockmix._io.output import atomic
 from blockmix._report.markup import Markup, document, join, table, tag
 from blockmix._report.rendering import captioned, house_style
 from blockmix._runtime import progress
+from blockmix._runtime.arrays import Floats
 from blockmix._targets.graph.answer import Answer
-from blockmix.plot._marginals import draw_history, draw_log_z, draw_marginals
+from blockmix.plot._marginals import draw_history, draw_laws, draw_log_z, first_few
 from blockmix.plot._style import printable
 
 _LISTED_VARIABLES = 100
@@ -36,16 +37,20 @@ def _verdict(answer: Answer, warnings: Sequence[str]) -> list[Markup]:
         "p", f"{verdict[0].upper()}{verdict[1:]}.", class_="bad" * bool(answer.solution.doubts)
     )
     summary = "; ".join(f"{name}: {value}" for name, value in figures)
-    naming = answer.naming
-    observed = [
-        f"{printable(naming.variables[j], 60)} = {printable(naming.states(j)[k], 60)}"
-        for j, k in sorted(answer.evidence.items())[:_LISTED_NAMES]
-    ]
     paragraphs = [tag("p", text) for text in (*warnings, f"{summary[0].upper()}{summary[1:]}.")]
     parts = [tag("section", headline, *paragraphs, class_="verdict")]
-    if observed:
-        parts.append(tag("p", "Evidence: ", _codes(observed, len(answer.evidence))))
+    for title, given in (("Evidence", answer.query.findings), ("Forced", answer.query.forced)):
+        if shown := [_finding(answer, j, given[j]) for j in sorted(given)[:_LISTED_NAMES]]:
+            parts.append(tag("p", f"{title}: ", _codes(shown, len(given))))
     return parts
+
+
+def _finding(answer: Answer, j: int, value: int | Floats) -> str:
+    name, states = printable(answer.naming.variables[j], 60), answer.naming.states(j)
+    if isinstance(value, int):
+        return f"{name} = {printable(states[value], 60)}"
+    pairs = (f"{state}: {weight:.3g}" for state, weight in zip(states, np.exp(value), strict=True))
+    return f"{name}, with likelihoods {printable(', '.join(pairs), 120)}"
 
 
 def _sampling(answer: Answer) -> list[Markup]:
@@ -82,29 +87,29 @@ def _held(answer: Answer) -> list[Markup]:
 
 
 def _marginals(answer: Answer) -> list[Markup]:
-    naming, solution = answer.naming, answer.solution
-    shown, rows = answer.unobserved(_LISTED_VARIABLES), []
-    for j in shown:
-        states, marginal = naming.states(j), naming.part(solution.marginals, j)
-        errors = naming.part(solution.mcse, j)
+    (shown, ranked), rows = answer.highlights(_LISTED_VARIABLES), []
+    for target in shown:
         cells = [
             tag(
                 "span",
-                tag("code", printable(states[k], 40)),
-                f" {marginal[k]:.4f}" + ("" if answer.exact else f" ± {errors[k]:.4f}"),
+                tag("code", printable(state, 40)),
+                f" {probability:.4f}" + ("" if answer.exact else f" ± {error:.4f}"),
                 style="display: inline-block; min-width: 8rem; margin-right: 1rem",
             )
-            for k in answer.likeliest(j, _LISTED_STATES)
+            for state, probability, error in answer.likeliest(target, _LISTED_STATES)
         ]
-        more = "…" * (len(states) > len(cells))
-        rows.append((tag("code", printable(naming.variables[j], 60)), join([*cells, more])))
+        more = "…" * (answer.law(target).probabilities.size > len(cells))
+        name = printable(answer.naming.joint_name(target), 60)
+        rows.append((tag("code", name), join([*cells, more])))
     heading = "probability of each state" + ("" if answer.exact else " ± standard error")
+    kind = "unobserved variables" if answer.query.targets is None else "targets"
+    caption = "Marginals given the evidence" + ", with those that it moved most first" * ranked
     bars = captioned(
-        lambda ax: draw_marginals(ax, answer, None), "Marginals given the evidence.", (5.4, 4.8)
+        lambda ax: draw_laws(ax, answer, first_few(answer, shown)), f"{caption}.", (5.4, 4.8)
     )
     listing = [table(("variable", heading), rows)] if rows else []
-    if len(shown) < (unobserved := len(naming.variables) - len(answer.evidence)):
-        note = f"The first {len(shown)} of {unobserved:,} unobserved variables; -o writes them all."
+    if len(shown) < (count := answer.unknowns(0)[1]):
+        note = f"{len(shown)} of {count:,} {kind}; -o writes them all."
         listing.append(tag("p", note, class_="aside"))
     return [tag("h2", "Marginals"), tag("div", bars, tag("div", *listing), class_="plots")]
 

@@ -10,18 +10,18 @@ from blockmix._io.graph.text import read_text
 from blockmix._io.graph.uai import numbers_in
 from blockmix._listed.chain.names import quoted
 from blockmix._runtime.errors import InputError, warn
-from blockmix._targets.graph.model.naming import Evidence, Naming
+from blockmix._targets.graph.model.naming import Findings, Naming
 
 _FORMS = 'Evidence is a JSON object such as {"rain": "yes"}, or UAI\'s "n variable state ..".'
 
 
-def read_evidence(path: source.PathLike, naming: Naming) -> Evidence:
-    """The observations in a file, perhaps in gzip, checked against the model's names."""
+def read_evidence(path: source.PathLike, naming: Naming) -> Findings:
+    """The observations in a file, perhaps compressed, checked against the model's names."""
     with source.naming(path):
         text = read_text(path)
         if text.lstrip().startswith("{"):
             return naming.evidence(_json_pairs(text))
-        evidence: Evidence = {}
+        evidence: Findings = {}
         for variable, state in _uai_pairs(text):
             if variable >= len(naming.variables):
                 raise InputError(
@@ -37,15 +37,24 @@ def read_evidence(path: source.PathLike, naming: Naming) -> Evidence:
         return evidence
 
 
-def _json_pairs(text: str) -> list[tuple[str, object]]:
+class _Pairs(list[tuple[str, object]]):
+    """A JSON object. A dict would keep only the last of two values for one name."""
+
+    def items(self) -> "_Pairs":
+        return self
+
+
+def _json_pairs(text: str) -> _Pairs:
     try:
-        # As pairs, since a dict would keep only the last of two states for one variable.
-        pairs: list[tuple[str, object]] = json.loads(text, object_pairs_hook=list)
+        pairs: _Pairs = json.loads(text, object_pairs_hook=_Pairs)
     except (ValueError, RecursionError) as error:
         raise InputError(f"The JSON is truncated or damaged ({error}). {_FORMS}") from None
     for name, state in pairs:
-        if isinstance(state, list):
-            raise InputError(f"{quoted(name)} must have one state, not several values. {_FORMS}")
+        if type(state) is list:
+            raise InputError(
+                f"{quoted(name)} must have one state, not several values, or else likelihoods such "
+                f'as {{"yes": 0.8, "no": 0.1}}. {_FORMS}'
+            )
     return pairs
 
 

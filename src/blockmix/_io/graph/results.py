@@ -1,40 +1,39 @@
-"""Marginals as CSV or in UAI's MAR format, and draws as CSV or .npy."""
+"""Marginals as CSV or in UAI's MAR format, draws as CSV or .npy, and tables of cases as CSV."""
 
-import csv
-import io
+import itertools
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from blockmix._io.output import atomic
+from blockmix._io.graph.cases import CaseTable
+from blockmix._io.output import atomic, write_csv
 from blockmix._io.source import PathLike
 from blockmix._targets.graph.answer import Answer
+from blockmix._targets.graph.queries.cases import CaseAnswers
 
 MARGINAL_SUFFIXES = (".csv", ".mar")
 DRAW_SUFFIXES = (".csv", ".npy")
 
 
 def write_marginals(path: PathLike, answer: Answer) -> None:
-    """MAR if the name ends so. Otherwise CSV, with a row for each state of each variable."""
-    naming, solution = answer.naming, answer.solution
+    """MAR if the name ends so. Otherwise CSV, with a row for each state of each target."""
+    naming = answer.naming
     if Path(path).suffix.lower() == ".mar":
-        with _text(path) as file:
-            file.write(f"MAR\n{len(naming.variables)}")
-            for j in range(len(naming.variables)):
-                marginal = naming.part(solution.marginals, j).tolist()
-                file.write(f" {len(marginal)} " + " ".join(f"{p:.12g}" for p in marginal))
-            file.write("\n")
+        with atomic(path) as file:
+            file.write(f"MAR\n{len(naming.variables)}".encode())
+            for target in answer.targets():
+                law = answer.law(target).probabilities.tolist()
+                file.write(" ".join([f" {len(law)}", *(f"{p:.12g}" for p in law)]).encode())
+            file.write(b"\n")
         return
-    with _table(path) as table:
-        table.writerow(["variable", "state", "probability", "mcse"])
-        for j, name in enumerate(naming.variables):
-            columns = (
-                naming.part(part, j).tolist() for part in (solution.marginals, solution.mcse)
-            )
-            table.writerows((name, *row) for row in zip(naming.states(j), *columns, strict=True))
+    rows = (
+        (naming.joint_name(target), naming.joint_state(target, cell), *figures)
+        for target in answer.targets()
+        for cell, figures in enumerate(np.reshape(answer.law(target), (2, -1)).T.tolist())
+    )
+    write_csv(path, itertools.chain([("variable", "state", "probability", "mcse")], rows))
 
 
 def write_draws(path: PathLike, answer: Answer) -> None:
@@ -47,23 +46,30 @@ def write_draws(path: PathLike, answer: Answer) -> None:
     names = np.fromiter(
         (state for j in range(len(naming.variables)) for state in naming.states(j)), dtype=object
     )
-    with _table(path) as table:
-        table.writerow(["chain", "draw", *naming.variables])
-        for chain, draw in np.ndindex(draws.shape[:2]):
-            table.writerow([chain, draw, *names[naming.state_starts[:-1] + draws[chain, draw]]])
+    rows = (
+        (chain, draw, *names[naming.state_starts[:-1] + draws[chain, draw]])
+        for chain, draw in np.ndindex(draws.shape[:2])
+    )
+    write_csv(path, itertools.chain([("chain", "draw", *naming.variables)], rows))
 
 
-@contextmanager
-def _text(path: PathLike) -> Iterator[io.TextIOWrapper]:
-    with atomic(path) as file:
-        text = io.TextIOWrapper(file, encoding="utf-8", newline="")
-        try:
-            yield text
-        finally:
-            text.detach()
-
-
-@contextmanager
-def _table(path: PathLike) -> Iterator[Any]:
-    with _text(path) as file:
-        yield csv.writer(file, lineterminator="\n")
+def case_rows(table: CaseTable, answers: CaseAnswers) -> Iterator[list[Any]]:
+    """A header, and each row of the `table` with its results. None stands for a blank."""
+    naming, (probabilities, errors, log_z, exact, converged) = answers.naming, answers.outcomes
+    events = [
+        f"({naming.joint_name(target)}={naming.joint_state(target, cell)})"
+        for target, law in answers.laws().items()
+        for cell in range(law.probabilities[0].size)
+    ]
+    figures = {"P": probabilities} if exact.all() else {"P": probabilities, "mcse": errors}
+    headings = [f"{kind}{event}" for kind in figures for event in events]
+    yield [*(heading or None for heading in table.headings), *headings, "log_z", "verdict"]
+    verdicts = np.select(
+        [np.isneginf(log_z), exact, converged],
+        ["impossible", "exact", "converged"],
+        "NOT converged",
+    )
+    numbers = np.column_stack([*figures.values(), log_z])
+    for case, given in enumerate(zip(*table.columns, strict=True)):
+        results = [None if np.isnan(value) else value for value in numbers[case].tolist()]
+        yield [*(cell or None for cell in given), *results, verdicts[case]]

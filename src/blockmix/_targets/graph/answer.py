@@ -1,5 +1,6 @@
-"""Inference on a whole model: simplify it, solve what is left, and keep the user's names."""
+"""The answer to a query, in the user's names, and what a reader should see of it first."""
 
+from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -7,40 +8,88 @@ import numpy as np
 
 from blockmix._engine.core.budget import Budget
 from blockmix._engine.diagnostics.convergence import largest_rhat
-from blockmix._runtime import progress
 from blockmix._runtime.errors import InputError
-from blockmix._targets.graph.exact.conflict import refusal
 from blockmix._targets.graph.model.checking import Model
-from blockmix._targets.graph.model.naming import Evidence, Naming
-from blockmix._targets.graph.model.propagation import constraints, possible_states
-from blockmix._targets.graph.model.simplify import restore, simplify
+from blockmix._targets.graph.model.naming import Naming
+from blockmix._targets.graph.queries.conflict import refusal
+from blockmix._targets.graph.queries.joints import Law
+from blockmix._targets.graph.queries.laws import find_laws
+from blockmix._targets.graph.queries.query import Query, Target
 from blockmix._targets.graph.solution import ImpossibleError, Request, Solution
-from blockmix._targets.graph.solve import solve
 
-_LARGEST_TABLE_TO_EXPLAIN = 2**20
+# The marginals without evidence only rank the variables, so they may be rough.
+_PRIOR_SECONDS, _PRIOR_PRECISION = 3.0, 0.03
 
 
 class Answer(NamedTuple):
-    """A solution that covers every variable of the model, observed or not."""
+    """If the query has targets, the solution's marginals hold for their variables only."""
 
-    naming: Naming
-    evidence: Evidence
+    model: Model
+    query: Query
     solution: Solution
+    joints: dict[Target, Law]
     precision: float
+
+    @property
+    def naming(self) -> Naming:
+        return self.model.naming
 
     @property
     def exact(self) -> bool:
         return self.solution.exact
 
-    def unobserved(self, most: int) -> list[int]:
-        """The positions of the first few variables that are not observed."""
-        positions = range(len(self.naming.variables))
-        return list(islice((j for j in positions if j not in self.evidence), most))
+    def law(self, target: Target) -> Law:
+        """The law of a target, or of any single variable if there are no targets."""
+        if len(target) > 1:
+            return self.joints[target]
+        both = self.solution.marginals, self.solution.mcse
+        return Law(*(self.naming.part(values, target[0]) for values in both))
 
-    def likeliest(self, variable: int, most: int) -> list[int]:
-        """The positions of a variable's most probable states, in the model's order."""
-        marginal = self.naming.part(self.solution.marginals, variable)
-        return sorted(np.argsort(-marginal, kind="stable")[:most].tolist())
+    def targets(self) -> Iterator[Target]:
+        """Those of the query, or else every variable."""
+        if self.query.targets is None:
+            return ((j,) for j in range(len(self.naming.variables)))
+        return iter(self.query.distinct())
+
+    def unknowns(self, most: int) -> tuple[list[Target], int]:
+        """The first few targets, or else variables that are not fixed; and how many there are."""
+        if self.query.targets is not None:
+            return self.query.distinct()[:most], len(self.query.distinct())
+        fixed = self.query.fixed()
+        unknown = (target for target in self.targets() if target[0] not in fixed)
+        return list(islice(unknown, most)), len(self.naming.variables) - len(fixed)
+
+    def highlights(self, most: int) -> tuple[list[Target], bool]:
+        """The first few targets; or else variables that the evidence moved most, and so True.
+
+        Without evidence, constant variables come last.
+        """
+        first, count = self.unknowns(most)
+        if self.query.targets is not None or count <= 1:
+            return first, False
+        marginals, starts = self.solution.marginals, self.naming.state_starts[:-1]
+        moved = np.zeros(len(starts))
+        if (prior := self._prior()) is not None:
+            moved = np.add.reduceat(np.abs(marginals - prior.marginals), starts).round(9)
+        moved[list(self.query.fixed())] = -1
+        order = np.lexsort((np.maximum.reduceat(marginals, starts) > 1 - 1e-12, -moved))
+        return [(j,) for j in order[: len(first)].tolist()], prior is not None
+
+    def likeliest(self, target: Target, most: int) -> list[tuple[object, float, float]]:
+        """A target's most probable states, in the model's order: name, probability and error."""
+        probabilities, errors = (values.ravel() for values in self.law(target))
+        cells = sorted(np.argsort(-probabilities, kind="stable")[:most].tolist())
+        return [(self.naming.joint_state(target, k), probabilities[k], errors[k]) for k in cells]
+
+    def _prior(self) -> Solution | None:
+        if not (self.query.findings or self.query.forced):
+            return None
+        budget, rng = Budget(_PRIOR_SECONDS), np.random.default_rng(0)
+        request = Request("auto", _PRIOR_PRECISION, budget, None, 4, 0, rng, None)
+        try:
+            return find_laws(self.model, Query({}, {}), request)[0]
+        except InputError:
+            return None
 
     def warnings(self) -> list[str]:
         """Each failed diagnostic, in the user's names."""
@@ -59,7 +108,7 @@ class Answer(NamedTuple):
         """The verdict and the figures behind it, as rows of a table."""
         rows = [
             ("verdict", self.verdict()),
-            ("variables", f"{len(self.naming.variables):,}, with {len(self.evidence):,} observed"),
+            ("variables", self.query.summary(self.naming)),
         ]
         if (log_z := self.solution.log_z) is not None:
             if self.exact:
@@ -67,50 +116,19 @@ class Answer(NamedTuple):
             # The bound is rounded down, so that what is shown is proven too.
             rows.append(("ln Z", f"{log_z.value:.5f} +/- {log_z.mcse:.2g}"))
             rows.append(("ln Z is at least", f"{np.floor(log_z.lower * 1e5) / 1e5:.5f}"))
-        rows.append(("largest std. error", f"{self.solution.mcse.max():.2g}"))
+        if self.exact:
+            return rows
+        errors = [self.law(target).errors for target in self.query.distinct()]
+        largest = max(part.max() for part in errors or [self.solution.mcse])
+        rows.append(("largest std. error", f"{largest:.2g}"))
         if (rhat := largest_rhat(self.solution.rhat)) is not None:
             rows.append(("largest R-hat", f"{rhat:.3f}"))
         return rows
 
 
-def answer(model: Model, evidence: Evidence, request: Request) -> Answer:
+def answer(model: Model, query: Query, request: Request) -> Answer:
     """Solve the model given the evidence, or say which observations are impossible."""
     try:
-        with progress.stage("Simplifying"):
-            simplified = simplify(model.factors, evidence)
-    except ImpossibleError as error:
-        raise _refusal(model, evidence, error.variables, None) from None
-    try:
-        solution = solve(simplified.factors, request)
-    except ImpossibleError as error:
-        around = np.flatnonzero(simplified.free)[error.variables].tolist()
-        raise _refusal(model, evidence, around, request) from None
-    return Answer(model.naming, evidence, restore(simplified, solution), request.precision)
-
-
-def _refusal(
-    model: Model, evidence: Evidence, around: list[int], request: Request | None
-) -> InputError:
-    """`request` is given if propagation was not enough, and it took elimination to see."""
-    zeros = constraints(model.factors)
-
-    def refutes(part: Evidence) -> bool:
-        try:
-            if request is None:
-                possible_states(zeros, part)
-            else:
-                quick = request._replace(
-                    method="exact",
-                    budget=Budget(request.budget.seconds),
-                    largest_table=_LARGEST_TABLE_TO_EXPLAIN,
-                    draws=0,
-                    executor=None,
-                )
-                solve(simplify(zeros, part).factors, quick)
-        except ImpossibleError:
-            return True
-        except InputError:  # Too large to decide, so these observations are not ruled out.
-            pass
-        return False
-
-    return refusal(model, evidence, around, refutes)
+        return Answer(model, query, *find_laws(model, query, request), request.precision)
+    except ImpossibleError as proof:
+        raise refusal(model, query, proof, request) from None

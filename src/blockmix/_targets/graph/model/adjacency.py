@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.jit import compiled
-from blockmix._targets.graph.model.factors import Factors, Flags, Indices
+from blockmix._targets.graph.model.factors import Factors, Flags, Indices, some_factors
 from blockmix._targets.graph.model.naming import starts_of
 from blockmix._targets.graph.model.propagation import table_sizes
 
@@ -51,21 +51,21 @@ def restricted(factors: Factors, kept: Flags) -> Factors:
     """The model on some whole components, with no table of the others."""
     if kept.all():
         return factors
-    wanted, sizes = kept[factors.scopes[factors.scope_starts[:-1]]], np.diff(factors.scope_starts)
-    starts, users, tables = np.unique(
-        factors.table_starts[wanted], return_index=True, return_inverse=True
-    )
-    lengths = table_sizes(factors)[wanted][users]
+    part = compacted(some_factors(factors, kept[factors.scopes[factors.scope_starts[:-1]]]))
+    scopes = (np.cumsum(kept) - 1)[part.scopes]
+    return part._replace(cardinalities=factors.cardinalities[kept], scopes=scopes)
+
+
+def compacted(factors: Factors) -> Factors:
+    """The same model, with no table that its factors do not use."""
+    starts, users, tables = np.unique(factors.table_starts, return_index=True, return_inverse=True)
+    lengths = table_sizes(factors)[users]
+    if lengths.sum() == len(factors.log_tables):
+        return factors
     new_starts = np.cumsum(lengths) - lengths
     entries = np.repeat(starts - new_starts, lengths)
     entries += np.arange(len(entries))
-    return Factors(
-        factors.cardinalities[kept],
-        starts_of(sizes[wanted]),
-        (np.cumsum(kept) - 1)[factors.scopes[np.repeat(wanted, sizes)]],
-        new_starts[tables],
-        factors.log_tables[entries],
-    )
+    return factors._replace(table_starts=new_starts[tables], log_tables=factors.log_tables[entries])
 
 
 @compiled

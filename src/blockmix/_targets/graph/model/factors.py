@@ -1,5 +1,6 @@
 """A factor graph as flat arrays, with variables and states known only by position."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -36,4 +37,21 @@ def some_factors(factors: Factors, chosen: Flags) -> Factors:
         scope_starts=np.append(0, np.cumsum(arities[chosen])),
         scopes=factors.scopes[np.repeat(chosen, arities)],
         table_starts=factors.table_starts[chosen],
+    )
+
+
+def extended(
+    factors: Factors, new_variables: Sequence[int], new: Sequence[tuple[Sequence[int], Floats]]
+) -> Factors:
+    """With further variables, given by their numbers of states, and further (scope, log table)."""
+    if not new:
+        return factors
+    sizes = [len(factors.log_tables), *(table.size for _, table in new)]
+    arities = [len(scope) for scope, _ in new]
+    return Factors(
+        np.append(factors.cardinalities, np.array(new_variables, np.int64)),
+        np.append(factors.scope_starts, len(factors.scopes) + np.cumsum(arities)),
+        np.append(factors.scopes, [j for scope, _ in new for j in scope]),
+        np.append(factors.table_starts, np.cumsum(sizes[:-1])),
+        np.concatenate([factors.log_tables, *(table.ravel() for _, table in new)]),
     )

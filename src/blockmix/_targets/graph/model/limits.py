@@ -10,6 +10,7 @@ LIMITS = {
     "states": MAX_CARDINALITY,
     "states in all": 2**28,
     "entries": 2**26,
+    "axes": 32,  # Of a joint law.
     "table entries in all": 2**28,
 }
 

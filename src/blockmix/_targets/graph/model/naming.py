@@ -13,13 +13,18 @@ from numpy.typing import NDArray
 
 from blockmix._listed.chain.names import listed, quoted
 from blockmix._runtime.arrays import Floats
-from blockmix._runtime.errors import InputError
+from blockmix._runtime.checks import real_number
+from blockmix._runtime.errors import InputError, warn
 from blockmix._targets.graph.model.factors import Indices
 
 Evidence: TypeAlias = dict[int, int]
 """The position of each observed variable, and that of its state."""
 
+Findings: TypeAlias = dict[int, int | Floats]
+"""As `Evidence`, but a variable may instead have the log likelihood of each of its states."""
+
 _Value = TypeVar("_Value")
+_Entry = TypeVar("_Entry", bound=np.generic)
 _COMPARED_NAMES = 50_000
 _SHOWN_VARIABLES = 20
 
@@ -54,7 +59,19 @@ class Naming:
             return range(self.state_starts[variable + 1] - self.state_starts[variable])
         return self._states[variable if len(self._states) > 1 else 0]
 
-    def part(self, values: Floats, variable: int) -> Floats:
+    def joint_name(self, variables: Sequence[int]) -> Any:
+        """How a table names one variable, or several together."""
+        return _joined([self.variables[j] for j in variables])
+
+    def joint_state(self, variables: Sequence[int], cell: int) -> Any:
+        """How a table names their joint state, given its place in their law."""
+        names = []
+        for states in map(self.states, reversed(variables)):
+            cell, state = divmod(cell, len(states))
+            names.append(states[state])
+        return _joined(names[::-1])
+
+    def part(self, values: NDArray[_Entry], variable: int) -> NDArray[_Entry]:
         """One variable's share of an array that lists every state of every variable."""
         return values[self.state_starts[variable] : self.state_starts[variable + 1]]
 
@@ -70,42 +87,95 @@ class Naming:
 
     def find(self, name: Any) -> int:
         """The position of the variable that has this name, or is spelt like it."""
+        if (found := self.lookup(name)) is None:
+            raise InputError(self.unknown(name))
+        return found
+
+    def lookup(self, name: Any) -> int | None:
+        """As `find`, but None if there is no such variable."""
         found = self.position(name)
         if found is None and not isinstance(self.variables, range):
             found = self._positions_by_spelling.get(_spelling(name))
-        if found is None:
-            found = _spelt_like(name, self.variables)
-        if found is None:
-            raise InputError(self.unknown(name))
-        return found
+        return _spelt_like(name, self.variables) if found is None else found
 
     def unknown(self, name: Any) -> str:
         """Say that there is no such variable, and which may have been meant."""
         return f"The model has no variable {quoted(name)}. {suggestion(name, self.variables)}"
 
-    def evidence(self, pairs: Iterable[tuple[Any, Any]], known: Evidence | None = None) -> Evidence:
-        """Add observations, as (variable, state) by name, to those already `known`."""
-        evidence = dict(known or {})
-        for name, state_name in pairs:
-            variable = self.find(name)
-            states = self.states(variable)
-            state = _spelt_like(state_name, states)
-            if state is None:
-                raise InputError(
-                    f"Variable {quoted(self.variables[variable])} has no state "
-                    f"{quoted(state_name)}. {suggestion(state_name, states, 'states')}"
-                )
-            self.observe(evidence, variable, state)
-        return evidence
+    def state(self, variable: int, name: Any) -> int:
+        """The position of the variable's state that has this name, or is spelt like it."""
+        found = self.state_position(variable, name)
+        if found is None:
+            raise InputError(self.unknown_state(variable, name))
+        return found
 
-    def observe(self, evidence: Evidence, variable: int, state: int) -> None:
-        """Record one observation, unless it contradicts another."""
-        if evidence.setdefault(variable, state) != state:
-            states = self.states(variable)
+    def unknown_state(self, variable: int, name: Any) -> str:
+        """Say that the variable has no such state, and which may have been meant."""
+        hint = suggestion(name, self.states(variable), "states")
+        return f"Variable {quoted(self.variables[variable])} has no state {quoted(name)}. {hint}"
+
+    def state_position(self, variable: int, name: Any) -> int | None:
+        """As `state`, but None if there is no such state."""
+        return (
+            None if name is not None and is_gap(name) else _spelt_like(name, self.states(variable))
+        )
+
+    def evidence(self, pairs: Iterable[tuple[Any, Any]], known: Findings | None = None) -> Findings:
+        """Add (variable, value) pairs, by name, to the findings already `known`.
+
+        A value is a state, a mapping from states to likelihoods, or a gap.
+        """
+        findings = dict(known or {})
+        for name, value in pairs:
+            variable = self.find(name)
+            if callable(getattr(value, "items", None)):
+                self.observe(findings, variable, self._log_likelihoods(variable, value))
+            elif not is_gap(value) or (value is None and None in self.states(variable)):
+                self.observe(findings, variable, self.state(variable, value))
+        return findings
+
+    def named(self, findings: Mapping[int, int | Floats]) -> dict[Any, Any]:
+        """The inverse of `evidence`."""
+        return {
+            self.variables[j]: self.states(j)[value]
+            if isinstance(value, int)
+            else dict(zip(self.states(j), np.exp(value).tolist(), strict=True))
+            for j, value in findings.items()
+        }
+
+    def observe(self, findings: Findings, variable: int, value: int | Floats) -> None:
+        """Record one finding, unless it contradicts another."""
+        earlier = findings.setdefault(variable, value)
+        if earlier is not value and not np.array_equal(earlier, value):
             raise InputError(
                 f"The evidence gives variable {quoted(self.variables[variable])} two states, "
-                f"{quoted(states[evidence[variable]])} and {quoted(states[state])}. Keep one."
+                f"{self.finding(variable, earlier)} and {self.finding(variable, value)}. Keep one."
             )
+
+    def finding(self, variable: int, value: int | Floats) -> str:
+        """An observed state, or the states that likelihoods allow, as messages give them."""
+        states = self.states(variable)
+        if isinstance(value, int):
+            return quoted(states[value])
+        return f"one of ({listed([states[k] for k in np.flatnonzero(value > -np.inf)])})"
+
+    def _log_likelihoods(self, variable: int, given: Any) -> Floats:
+        states, owner = self.states(variable), f"variable {quoted(self.variables[variable])}"
+        values = np.full(len(states), np.nan)
+        for name, value in given.items():
+            state = self.state(variable, name)
+            if not np.isnan(values[state]):
+                raise InputError(f"The evidence on {owner} has {quoted(name)} twice. Keep one.")
+            number = float(value) if isinstance(value, bool | np.bool_) else value
+            values[state] = real_number(f"The likelihood of {quoted(name)} for {owner}", number, 0)
+        if not (values > 0).any():
+            raise InputError(f"The likelihoods for {owner} are all 0. Make at least one positive.")
+        omitted = np.isnan(values)
+        if omitted.any() and not np.isin(values[~omitted], (0, 1)).all():
+            left_out = listed([states[k] for k in np.flatnonzero(omitted)])
+            warn(f"The evidence on {owner} has no likelihood for {left_out}, which counts as 0.")
+        with np.errstate(divide="ignore"):
+            return np.log(np.nan_to_num(values))
 
     @cached_property
     def _positions(self) -> dict[Any, int]:
@@ -142,6 +212,13 @@ class ByVariable(Mapping[Any, _Value]):
         return "{" + ",\n ".join(shown + ["..."] * (len(self) > len(shown))) + "}"
 
 
+def is_gap(value: Any) -> bool:
+    """Whether a value is None, NaN, or another mark of a missing one such as pandas's NA."""
+    if isinstance(value, float | np.floating):
+        return bool(np.isnan(value))
+    return value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
+
+
 def suggestion(name: Any, names: Sequence[Any], noun: str = "variables") -> str:
     """A sentence that offers the nearest of `names`, or else lists them."""
     if isinstance(names, range):
@@ -151,6 +228,10 @@ def suggestion(name: Any, names: Sequence[Any], noun: str = "variables") -> str:
     if nearest:
         return f"Did you mean {' or '.join(quoted(by_spelling[near]) for near in nearest)}?"
     return f"Its {noun} are {listed(names)}."
+
+
+def _joined(names: list[Any]) -> Any:
+    return names[0] if len(names) == 1 else ",".join(map(str, names))
 
 
 def _spelt_like(name: Any, names: Sequence[Any]) -> int | None:

@@ -4,13 +4,27 @@ A state stays possible while every factor on its variable has an entry with mass
 state and only possible states of the other variables. Ruling one out can rule out others.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
+from blockmix._engine.core.budget import Budget
 from blockmix._runtime.jit import compiled, subroutine
 from blockmix._targets.graph.model.factors import Factors, Flags, Indices, some_factors
 from blockmix._targets.graph.model.naming import Evidence, starts_of
+from blockmix._targets.graph.model.timing import STRETCH_OPERATIONS, OutOfTimeError, overdue
 from blockmix._targets.graph.solution import ImpossibleError
+
+OPERATIONS_PER_ENTRY = 10.0
+
+
+class _Queue(NamedTuple):
+    """A ring of the factors to look at."""
+
+    factors: Indices
+    queued: Flags
+    span: Indices  # Its head, and its length.
 
 
 def table_sizes(factors: Factors) -> Indices:
@@ -33,7 +47,7 @@ def constraints(factors: Factors) -> Factors:
     return some_factors(factors, chosen)
 
 
-def possible_states(factors: Factors, evidence: Evidence) -> Flags:
+def possible_states(factors: Factors, evidence: Evidence, budget: Budget | None = None) -> Flags:
     """For every state of every variable in turn, whether it is still possible."""
     state_starts = starts_of(factors.cardinalities)
     observed = np.fromiter(evidence, np.int64, len(evidence))
@@ -47,32 +61,43 @@ def possible_states(factors: Factors, evidence: Evidence) -> Flags:
         owners = np.repeat(np.arange(len(zeros.table_starts)), np.diff(zeros.scope_starts))
         neighbours = owners[np.argsort(zeros.scopes, kind="stable")]
         neighbour_starts = starts_of(np.bincount(zeros.scopes, minlength=len(unobserved)))
-        failed = _propagate(zeros, state_starts, neighbour_starts, neighbours, possible)
-        if failed >= 0:
-            first, last = zeros.scope_starts[failed : failed + 2]
-            raise ImpossibleError(zeros.scopes[first:last].tolist())
+        count, sizes = len(zeros.table_starts), table_sizes(zeros)
+        queue = _Queue(np.arange(count), np.ones(count, np.bool_), np.array([0, count]))
+        while queue.span[1]:
+            require_time(budget or Budget())
+            touching = neighbour_starts, neighbours
+            if (failed := _propagate(zeros, sizes, state_starts, touching, queue, possible)) >= 0:
+                first, last = zeros.scope_starts[failed : failed + 2]
+                raise ImpossibleError(zeros.scopes[first:last].tolist())
     return possible
+
+
+def require_time(budget: Budget) -> None:
+    """Give up simplifying if the time is past."""
+    if overdue(budget):
+        raise OutOfTimeError(
+            "The time ran out while the model was being simplified. Raise seconds."
+        )
 
 
 @compiled
 def _propagate(
     factors: Factors,
+    sizes: Indices,
     state_starts: Indices,
-    neighbour_starts: Indices,
-    neighbours: Indices,
+    touching: tuple[Indices, Indices],
+    ring: _Queue,
     possible: Flags,
 ) -> int:
-    """Narrow `possible` to its fixed point. Return a factor that is left with no mass, or -1."""
-    count = len(factors.table_starts)
-    queue, queued = np.empty(count, np.int64), np.empty(count, np.bool_)
-    longest = 0
+    """Narrow `possible` for a stretch. Return a factor that is left with no mass, or -1."""
+    (neighbour_starts, neighbours), queue, queued = touching, ring.factors, ring.queued
+    count, longest = len(queue), 0
     for f in range(count):
-        queue[f], queued[f] = f, True
         longest = max(longest, factors.scope_starts[f + 1] - factors.scope_starts[f])
     supported, states = np.empty(len(possible), np.bool_), np.empty(longest, np.int64)
-    head, waiting = 0, count
+    head, waiting, work = ring.span[0], ring.span[1], 0.0
     harmless = -1  # The last table found to rule out nothing where all states are possible.
-    while waiting:
+    while waiting and work < STRETCH_OPERATIONS:
         f = queue[head]
         head, waiting, queued[f] = (head + 1) % count, waiting - 1, False
         scope = factors.scopes[factors.scope_starts[f] : factors.scope_starts[f + 1]]
@@ -83,6 +108,7 @@ def _propagate(
                 intact &= possible[s]
         if intact and factors.table_starts[f] == harmless:
             continue
+        work += OPERATIONS_PER_ENTRY * sizes[f]
         table = factors.log_tables[factors.table_starts[f] :]
         if not _mark_supported(table, scope, state_starts, possible, supported, states):
             return int(f)
@@ -98,6 +124,7 @@ def _propagate(
                         waiting += 1
         if intact:
             harmless = factors.table_starts[f]
+    ring.span[0], ring.span[1] = head, waiting
     return -1
 
 

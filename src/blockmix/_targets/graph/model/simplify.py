@@ -8,12 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from blockmix._engine.core.budget import Budget
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.checks import require_memory
 from blockmix._runtime.jit import compiled, subroutine
+from blockmix._targets.graph.model.adjacency import restricted
 from blockmix._targets.graph.model.factors import Factors, Flags, Indices
 from blockmix._targets.graph.model.naming import Evidence, starts_of
-from blockmix._targets.graph.model.propagation import possible_states, table_sizes
+from blockmix._targets.graph.model.propagation import (
+    OPERATIONS_PER_ENTRY,
+    possible_states,
+    require_time,
+    table_sizes,
+)
+from blockmix._targets.graph.model.timing import stretches
 from blockmix._targets.graph.solution import Solution
 
 
@@ -27,9 +35,10 @@ class Simplified(NamedTuple):
     possible: Flags
 
 
-def simplify(factors: Factors, evidence: Evidence) -> Simplified:
+def simplify(factors: Factors, evidence: Evidence, budget: Budget | None = None) -> Simplified:
     """Apply the evidence. Raise `ImpossibleError` if propagating the zeros leaves no mass."""
-    possible = possible_states(factors, evidence)
+    budget = budget or Budget()
+    possible = possible_states(factors, evidence, budget)
     state_starts = starts_of(factors.cardinalities)
     counts = np.add.reduceat(possible, state_starts[:-1], dtype=np.int64)
     free = counts > 1
@@ -43,17 +52,13 @@ def simplify(factors: Factors, evidence: Evidence) -> Simplified:
     tables, table_starts = np.empty(room), np.empty(len(sizes), np.int64)
     kept, constants = np.empty(len(factors.scopes), np.bool_), np.zeros(len(sizes))
     first_users = np.full(len(factors.log_tables), -1, np.int32)
-    used = _shrink_tables(
-        factors,
-        sizes,
-        narrowed,
-        state_starts,
-        possible,
-        first_users,
-        (tables, table_starts, kept, constants),
-    )
+    given, out = (sizes, narrowed, state_starts, possible), (tables, table_starts, kept, constants)
+    used = 0
+    for first, end, _ in stretches(OPERATIONS_PER_ENTRY * sizes):
+        require_time(budget)
+        used = _shrink_tables(factors, given, first_users, out, first, end, used)
     log_constant = float(constants.sum())
-    del sizes, constants, first_users
+    del sizes, constants, first_users, given, out
     tables.resize(used, refcheck=False)  # In place, where a copy would raise the peak memory.
 
     remaining = table_starts >= 0
@@ -63,6 +68,17 @@ def simplify(factors: Factors, evidence: Evidence) -> Simplified:
         scopes = (np.cumsum(free) - 1)[scopes]
     smaller = Factors(counts[free], scope_starts, scopes, table_starts[remaining], tables)
     return Simplified(smaller, log_constant, factors.cardinalities, free, possible)
+
+
+def without(simplified: Simplified, dropped: Flags) -> Simplified:
+    """Leave out some whole components. Their variables count as fixed, and ln Z is lost."""
+    free, possible = simplified.free.copy(), simplified.possible.copy()
+    variables = np.flatnonzero(free)[dropped]
+    free[variables] = False
+    possible[np.repeat(free != simplified.free, simplified.cardinalities)] = False
+    possible[starts_of(simplified.cardinalities)[variables]] = True
+    factors = restricted(simplified.factors, ~dropped)
+    return simplified._replace(factors=factors, free=free, possible=possible)
 
 
 def restore(simplified: Simplified, solution: Solution) -> Solution:
@@ -81,7 +97,7 @@ def restore(simplified: Simplified, solution: Solution) -> Solution:
         rhat=spread(solution.rhat, free, np.ones(len(free))),
         held=spread(solution.held, free, np.zeros(len(free))),
         log_z=None if solution.log_z is None else solution.log_z.plus(log_constant),
-        draws=_restored_draws(simplified, solution.draws),
+        draws=restored_states(simplified, solution.draws),
         doubts=tuple(
             doubt._replace(variables=tuple(variables[list(doubt.variables)].tolist()))
             for doubt in solution.doubts
@@ -94,7 +110,8 @@ def position_type(cardinalities: Indices) -> np.dtype[np.int8] | np.dtype[np.int
     return np.dtype(np.int8) if cardinalities.max() <= 2**7 else np.dtype(np.int16)
 
 
-def _restored_draws(simplified: Simplified, draws: Ints) -> Ints:
+def restored_states(simplified: Simplified, draws: Ints) -> Ints:
+    """Assignments shaped (chain, draw, variable), as those of the whole model."""
     _, _, cardinalities, free, possible = simplified
     restored = np.empty((*draws.shape[:2], len(free)), position_type(cardinalities))
     if restored.size:
@@ -112,18 +129,18 @@ def _restored_draws(simplified: Simplified, draws: Ints) -> Ints:
 @compiled
 def _shrink_tables(
     factors: Factors,
-    sizes: Indices,
-    narrowed: Flags,
-    state_starts: Indices,
-    possible: Flags,
+    given: tuple[Indices, Flags, Indices, Flags],
     first_users: Ints,
     out: tuple[Floats, Indices, Flags, Floats],
+    first_factor: int,
+    end_factor: int,
+    used: int,
 ) -> int:
     """Fill in the new tables, where each begins (-1 if constant), the axes that stay, and the
     constants. Return the number of entries."""
+    sizes, narrowed, state_starts, possible = given
     tables, table_starts, kept, constants = out
-    used = 0
-    for f in range(len(sizes)):
+    for f in range(first_factor, end_factor):
         first, last = factors.scope_starts[f], factors.scope_starts[f + 1]
         start = factors.table_starts[f]
         if not narrowed[f]:

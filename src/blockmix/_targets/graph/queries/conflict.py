@@ -1,38 +1,63 @@
 """Which observations make the evidence impossible."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from blockmix._engine.core.budget import Budget
 from blockmix._listed.chain.names import listed, quoted
-from blockmix._runtime import clock
 from blockmix._runtime.errors import InputError
 from blockmix._targets.graph.model.checking import Model
 from blockmix._targets.graph.model.factors import Factors
 from blockmix._targets.graph.model.naming import Evidence
+from blockmix._targets.graph.model.propagation import constraints, possible_states
+from blockmix._targets.graph.model.simplify import simplify
+from blockmix._targets.graph.queries.query import Query, conditioned
+from blockmix._targets.graph.solution import ImpossibleError, Request
+from blockmix._targets.graph.solve import solve
 
 _SECONDS = 3.0
 _LISTED_OBSERVATIONS = 12
+_LARGEST_TABLE = 2**20
 
 
-def refusal(
-    model: Model, evidence: Evidence, around: list[int], refutes: Callable[[Evidence], bool]
-) -> InputError:
-    """Explain why no assignment has mass, which the factors `around` some variables prove.
+class UnsolvableError(ImpossibleError):
+    """As `ImpossibleError`, where propagating the zeros was not enough to see it."""
 
-    `refutes` says whether a part of the evidence is provably impossible too. Observations are left
-    out for as long as it does, so those that are named always conflict.
+
+def refusal(model: Model, query: Query, proof: ImpossibleError, request: Request) -> InputError:
+    """Explain why no assignment has mass.
+
+    Observations are left out for as long as the rest is provably impossible too, so those that are
+    named always conflict.
     """
-    naming = model.naming
-    involved = _within_reach(model.factors, evidence, around)
-    deadline, stretch = clock.now() + _SECONDS, len(involved)
-    while stretch and involved and clock.now() < deadline:
+    naming, around, findings = model.naming, proof.variables, query.findings
+    budget = Budget(min(_SECONDS, max(request.budget.seconds_left(), 0.1)))
+    quick = Request("exact", 1.0, budget, _LARGEST_TABLE, 1, 0, request.rng, None)
+
+    def refutes(variables: list[int]) -> bool:
+        part = query._replace(findings={j: findings[j] for j in variables})
+        zeros = constraints(conditioned(model, part))
+        try:
+            if isinstance(proof, UnsolvableError):
+                solve(simplify(zeros, part.fixed(), budget).factors, quick)
+            else:
+                possible_states(zeros, part.fixed(), budget)
+        except ImpossibleError:
+            return True
+        except InputError:  # Too large to decide, so these observations are not ruled out.
+            pass
+        return False
+
+    fixed = query.fixed()
+    involved = [j for j in _within_reach(model.factors, fixed, around) if j in findings]
+    involved += [j for j in findings if j not in fixed]
+    stretch = len(involved)
+    while stretch and involved and not budget.late():
         start = 0
-        while start < len(involved) and clock.now() < deadline:
+        while start < len(involved) and not budget.late():
             rest = involved[:start] + involved[start + stretch :]
-            if refutes({variable: evidence[variable] for variable in rest}):
+            if refutes(rest):
                 involved = rest
             else:
                 start += stretch
@@ -45,7 +70,7 @@ def refusal(
             "leave no assignment any mass. Check those tables."
         )
     shown = ", ".join(
-        f"{quoted(naming.variables[j])} = {quoted(naming.states(j)[evidence[j]])}"
+        f"{quoted(naming.variables[j])} = {naming.finding(j, findings[j])}"
         for j in involved[:_LISTED_OBSERVATIONS]
     )
     if len(involved) > _LISTED_OBSERVATIONS:
@@ -53,7 +78,8 @@ def refusal(
     which = "this observation" if len(involved) == 1 else "these observations"
     return InputError(
         f"The evidence is impossible: the model gives probability 0 to {shown}"
-        f"{' together' * (len(involved) > 1)}. Check {which}."
+        f"{' together' * (len(involved) > 1)}{' after the action' * bool(query.forced)}. "
+        f"Check {which}."
     )
 
 

@@ -1,0 +1,1 @@
+"""The questions put to a factor graph: laws of targets, tables of cases, the best assignment."""
