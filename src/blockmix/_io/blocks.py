@@ -117,6 +117,7 @@ def _columns(table: Table) -> tuple[Table, int, int]:
             state = next((heads.index(head) for head in _STATE_HEADS if head in heads), None)
             block = next((heads.index(head) for head in _BLOCK_HEADS if head in heads), None)
             if state is not None and block is not None:
+                body.require_own_names(state, block)
                 return body, state, block
             if body.width == 2 and start == 0:
                 first = state == 0 or block == 1

@@ -55,9 +55,12 @@ class Cells:
         lines = np.searchsorted(self.bounds, comments, "right") - 1
         np.minimum.at(self.lengths, lines, comments - self.bounds[lines])
 
-    def row(self, line: int, start: int = 0, stop: int | None = None) -> list[str]:
-        """The text of one line's cells, or of a slice of them."""
-        raw = self._raw[self.bounds[line] :][: self.lengths[line]][start:stop]
+    def row(
+        self, line: int, start: int = 0, stop: int | None = None, *, commented: bool = False
+    ) -> list[str]:
+        """The text of one line's cells, or of a slice of them, even if they are `commented` out."""
+        raw = self._raw[self.bounds[line] : self.bounds[line + 1]]
+        raw = (raw if commented else raw[: self.lengths[line]])[start:stop]
         return list(self._texts(raw).to_pylist())
 
     def glance(self, cells: Ints) -> list[str]:
@@ -79,6 +82,13 @@ class Cells:
         """The line of the file, from 1, on which `cell` starts."""
         breaks = self.data.count(b"\0n", 0, self._offsets[cell])
         return int(np.searchsorted(self.bounds, cell, "right")) + breaks
+
+    def at_byte(self, byte: int) -> tuple[int, bytes]:
+        """The cell that holds a byte of `data`, or -1 in a comment; and its text before that."""
+        cell = int(np.searchsorted(self._offsets, byte, "right")) - 1
+        line = np.searchsorted(self.bounds, cell, "right") - 1
+        commented = cell - self.bounds[line] >= self.lengths[line]
+        return -1 if commented else cell, self.data[self._offsets[cell] : byte]
 
     def distinct(self, cells: Ints) -> tuple[arrow.Array, Ints]:
         """The different texts in `cells`, and each cell's position among them."""

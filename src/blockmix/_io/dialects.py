@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 
 from blockmix._io.cells import Cells
+from blockmix._io.marks import settled
 from blockmix._io.numerals import is_number, is_word
 
 _DELIMITERS = "\t;|, "
@@ -22,14 +23,14 @@ _NETWORKX_WEIGHT = re.compile(rb"'weight': (?:np\.\w+\()?([^,})]+)")
 def split(data: bytes, point: str | None = None) -> Cells:
     """Split text at the delimiter that gives its first rows the most regular shape."""
     if data.startswith(_OUR_HEADERS):
-        return Cells(data, ",", point)
+        return settled(Cells(data, ",", point), literal=True)
     if declared := re.match(rb'"?sep=([\t;|, ])"?[ \t;,]*\n', data):
-        return Cells(b"\n" + data[declared.end() :], declared[1].decode(), point)
+        return settled(Cells(b"\n" + data[declared.end() :], declared[1].decode(), point))
     sample = opening[1] if (opening := _SAMPLE.match(data)) else data
     marks = [mark for mark in _DELIMITERS if mark == " " or mark.encode() in sample]
     scores = {mark: _regularity(Cells(sample, mark)) for mark in marks}
     best = max(scores, key=scores.__getitem__)
-    return Cells(data, best if scores[best][0] >= 0.5 else "\t", point)
+    return settled(Cells(data, best if scores[best][0] >= 0.5 else "\t", point))
 
 
 def without_notation(text: bytes) -> bytes:

@@ -18,6 +18,7 @@ from blockmix._runtime.errors import InputError, warn
 
 def read_edges(table: Table, pair: tuple[int, int], amount: int | None, hints: Hints) -> Entries:
     """The states in the `pair` of columns, with the numbers in the column `amount`."""
+    table.require_own_names(*pair, amount)
     short = within_header(table).lengths <= max(*pair, amount or 0)
     if short.any():
         odd = int(short.argmax() if short.mean() <= 0.5 else short.argmin())

@@ -115,7 +115,7 @@ def _chosen_column(table: Table, column: str) -> int:
 
 def _refuse_total(table: Table) -> None:
     label = " ".join(filter(is_word, table.row(-1, 3)))
-    if len(table) > 1 and means(label, f"({headings.TOTAL})+"):
+    if len(table) > 1 and means(label, f"({headings.TOTAL})+|mean|average"):
         above = {cell for at in range(min(table.width, 3)) for cell in table.rows(0, -1).text(at)}
         if above.isdisjoint([label, *label.split()]) and not is_number(table.row(-1)[0]):
             raise InputError(
@@ -142,7 +142,8 @@ def _with_header(table: Table, hints: Hints) -> Table:
     if hints.header or _is_header(table):
         return table.headed()
     comment = table.commented_header()
-    fits = headings.edge_columns(comment) or wanted in [cell.casefold() for cell in comment]
+    named = wanted and wanted.lstrip("#% ") in [cell.casefold() for cell in comment]
+    fits = headings.edge_columns(comment) or named
     return replace(table, columns=comment) if fits else table
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from blockmix._io.headings import INDEX, TOTAL, means
 from blockmix._io.numerals import GAP_MARKS, is_number, is_word
 from blockmix._io.source import PathLike, naming
+from blockmix._io.summaries import refuse_summaries
 from blockmix._io.table import Table, read_table
 from blockmix._listed.chain.names import quoted
 from blockmix._runtime.arrays import Floats
@@ -34,7 +35,7 @@ _LOGICAL = {"true": 1.0, "false": 0.0}
 _WRITTEN_BY_SOFTWARE = r"rownames?|unnamed0\d*"
 _IDENTIFIER = rf"{INDEX}|id|obs"
 _LABEL = r"(sample|subject|patient|well|plot|item|case)?(id|name|label|code)?"
-_SUMMARY = rf"{TOTAL}|mean|average"
+_SUMMARY = rf"{TOTAL}|average"  # As the last row's name, and not as a level, these leave no doubt.
 
 
 class Dataset(NamedTuple):
@@ -82,6 +83,7 @@ def read_regression(
             raise InputError(f"{quoted(response)} is the response, so it cannot {role}.")
         for column in sorted(wanted & dropped):
             raise InputError(f"{title(table.columns[column])} is dropped, but also named for use.")
+        refuse_summaries(table)
         predictors = _predictors(table, dropped | {target}, wanted, tell)
         if len(table) < 3:
             raise InputError(f"A regression needs at least 3 rows, not {len(table)}.")
@@ -134,6 +136,9 @@ def _predictors(
                 "of the rows above it. Remove it, or rename it if it is an observation."
             )
         tell(f"Took {table.column_title(column)} for row names; it is not a predictor.")
+    for name, count in Counter(table.columns[column] for column in predictors).items():
+        if name and count > 1:
+            table.require_own_names(table.columns.index(name))
     if not predictors:
         raise InputError("No column is left to be a predictor. Drop fewer columns.")
     return predictors

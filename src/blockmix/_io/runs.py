@@ -66,6 +66,7 @@ def lone_column_runs(table: Table, header: bool | None) -> Runs:
 
 def column_runs(table: Table, column: int) -> Runs:
     """The runs in one column. Others may say which run each row belongs to."""
+    table.require_own_names(column)
     others = ["?" if at == column else name for at, name in enumerate(table.columns)]
     keys, clocks = (
         headings.columns_meaning(others, kind) for kind in (headings.RUN, headings.TIME)

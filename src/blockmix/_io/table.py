@@ -11,6 +11,7 @@ import numpy as np
 from blockmix._io import headings
 from blockmix._io.cells import Cells
 from blockmix._io.dialects import split
+from blockmix._io.marks import lacks_header
 from blockmix._io.numerals import is_number, is_word, readings
 from blockmix._io.source import PathLike, decoded, load, naming, refusing, zip_members
 from blockmix._io.workbook import read_sheet
@@ -53,16 +54,26 @@ class Table:
         return np.asarray(self.cells.lengths[self.lines] - self.margin).clip(0, self.width)
 
     def find(self, name: str) -> int:
-        """The position of the column called `name`, whatever its case."""
-        for fold in (str, str.casefold):
+        """The position of the column called `name`, whatever its case and any # or % before it."""
+        for fold in (str, str.casefold, lambda text: text.casefold().lstrip("#% ")):
             places = [at for at, own in enumerate(self.columns) if fold(own) == fold(name.strip())]
-            if len(places) > 1:
-                raise InputError(f"Several columns are named {quoted(name)}. Rename all but one.")
             if places:
-                return places[0]
+                return self._only(places)
         raise InputError(
             f"There is no column {quoted(name)}. The columns are {listed(self.columns)}."
         )
+
+    def require_own_names(self, *used: int | None) -> None:
+        """Refuse if a column that is `used` has the name of one that is not."""
+        for column in (at for at in used if at is not None and self.columns and self.columns[at]):
+            twins = [at for at, name in enumerate(self.columns) if name == self.columns[column]]
+            self._only([column, *set(twins).difference(used)])
+
+    def _only(self, places: list[int]) -> int:
+        if len(places) > 1:
+            name = quoted(self.columns[places[0]])
+            raise InputError(f"Several columns are named {name}. Rename all but one.")
+        return places[0]
 
     def at(self, column: int) -> Ints:
         """The cells of one column."""
@@ -162,11 +173,15 @@ def read_table(
     """Read a table whose first row names its columns. The options are those of `read_chain`."""
     with naming(path):
         table = find_table(read_cells(load(path), encoding, decimal, dataset))
+        rows = [table.row(row, GLANCE) for row in range(min(len(table), GLANCE))]
         first = table.row(0)
-        if not all(map(is_number, first)) or first == [str(at) for at in range(table.width)]:
-            return within_header(table.headed())
-        if names := table.commented_header():
+        numbered = first == [str(at) for at in range(table.width)]
+        only_numbers = all(map(is_number, first))
+        names = table.commented_header()
+        if names and not numbered and (only_numbers or lacks_header(rows)):
             return replace(table, columns=names)
+        if numbered or not only_numbers:
+            return within_header(table.headed())
         raise InputError(
             f"Line {table.line(0):,} holds only numbers, so the table has no header. "
             "Add a first line that names the columns."
@@ -199,16 +214,7 @@ def find_table(cells: Cells) -> Table:
         _, columns, numbers = table.entries()
         used = columns[cells.filled[numbers]]
         margin, width = int(used.min()), int(np.ptp(used)) + 1
-    table = replace(table, margin=margin, width=width)
-    # A name such as #python at the start of a line makes its row look like a comment.
-    for line, text in ({} if is_number(table.row(-1, 1)[0]) else table.skipped()).items():
-        if re.match(rb"[#%]\w", text) and len(Cells(text[1:], cells.delimiter).row(0)) == width:
-            warn(
-                f"Line {cells.line(cells.bounds[line]):,} was skipped as a comment, though it is "
-                "shaped like a row. If it starts with a name, put such names in double quotes."
-            )
-            break
-    return table
+    return replace(table, margin=margin, width=width)
 
 
 def within_header(table: Table) -> Table:

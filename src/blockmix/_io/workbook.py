@@ -15,6 +15,7 @@ from typing import IO, Any
 from xml.etree.ElementTree import iterparse
 
 from blockmix._io.cells import Cells
+from blockmix._io.marks import settled
 from blockmix._io.numerals import is_number
 from blockmix._io.source import damaged, require_bytes
 from blockmix._listed.chain.names import listed, quoted
@@ -27,7 +28,7 @@ def read_sheet(data: bytes, name: str | None, point: str | None) -> Cells:
     """The sheet called `name`, or else the only one that holds a table."""
     import openpyxl
 
-    text = io.StringIO()
+    text, comments = io.StringIO(), list[int]()
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
     with damaged("workbook"), warnings.catch_warnings(), zipfile.ZipFile(io.BytesIO(data)) as files:
         warnings.filterwarnings("ignore", module="openpyxl")  # About styles and extensions.
@@ -43,14 +44,17 @@ def read_sheet(data: bytes, name: str | None, point: str | None) -> Cells:
             if name not in sheets:
                 raise InputError(f"There is no sheet {quoted(name)}, only {listed(list(sheets))}.")
             found = formulas.get(sheets[name]._worksheet_path, {})
-            for texts in _rows(sheets[name], found):
-                writer.writerow([] if texts and texts[0].startswith("# ") else texts)
+            for row, texts in enumerate(_rows(sheets[name], found)):
+                commented = bool(texts) and texts[0].startswith("# ")
+                comments += [row] if commented and any(texts[1:]) else []
+                writer.writerow([] if commented and not any(texts[1:]) else texts)
                 require_bytes(text.tell())
     cells = Cells(text.getvalue().encode(errors="replace"), ",", point)
     for (row, column), formula in found.items():
         if (cell := int(cells.bounds[row]) + column) < cells.bounds[row + 1]:
             cells.formulas[cell] = formula
-    return cells
+    cells.lengths[comments] = 0
+    return settled(cells)
 
 
 def _uncalculated(sheet: IO[bytes], flagged: bool) -> Iterator[tuple[tuple[int, int], str]]:
