@@ -50,7 +50,7 @@ def read_chain(
     """Read a transition matrix, a graph, counts or trajectories.
 
     The format is recognized from the content: delimited text, .xlsx, Matrix Market, .npy, .npz,
-    .mat, GML, GraphML or JSON, any of them in gzip. A file that can be read in two ways is
+    .mat, GML, GraphML or JSON, perhaps compressed. A file that can be read in two ways is
     refused, with the option that settles it.
 
     Parameters
