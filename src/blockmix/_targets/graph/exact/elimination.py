@@ -13,7 +13,7 @@ from blockmix._engine.core.dispatch import either_way
 from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.randomness import chance, pick
 from blockmix._runtime.arrays import Floats
-from blockmix._runtime.jit import fused, hot, subroutine
+from blockmix._runtime.jit import fused, hot
 from blockmix._targets.graph.exact.buckets import (
     CHILD,
     COLUMNS,
@@ -71,7 +71,7 @@ def _shift(factors: Factors, scaled: Floats, shifts: Floats, depths: Floats) -> 
         shifts[f], depths[f] = highest, min(lowest - highest, 0.0)
 
 
-@subroutine
+@hot
 def ascend(
     layout: Buckets, tables: Tables, x: Positions, scratch: Floats, first: int, end: int, logs: bool
 ) -> float:
@@ -182,7 +182,7 @@ def multiply_inputs(
     return least
 
 
-@subroutine
+@hot
 def sum_logs(layout: Buckets, tables: Tables, x: Positions, scratch: Floats, b: int) -> None:
     """Make bucket b's table in logarithms, from messages in logarithms."""
     bucket, inputs, places = layout.buckets[b], layout.inputs, layout.places
@@ -208,7 +208,7 @@ def sum_logs(layout: Buckets, tables: Tables, x: Positions, scratch: Floats, b: 
                     scratch[out + _u(at)] += beta * source[start + _u(at)]
 
 
-@subroutine
+@hot
 def add_inputs(
     layout: Buckets, tables: Tables, x: Positions, scratch: Floats, b: int, shifts: int
 ) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from blockmix._engine.core.budget import Budget
 from blockmix._runtime.arrays import Floats
-from blockmix._runtime.jit import hot, inlined, subroutine
+from blockmix._runtime.jit import hot, inlined
 from blockmix._targets.graph.model.adjacency import Adjacency
 from blockmix._targets.graph.model.factors import Flags, Indices
 from blockmix._targets.graph.model.timing import STRETCH_OPERATIONS, overdue
@@ -159,7 +159,7 @@ def _eliminate(
     return _FINISHED
 
 
-@subroutine
+@hot
 def _slot(edges: Indices, key: int) -> int:
     at = np.int64(np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(30)) & len(edges) - 1
     while edges[at] != 0 and edges[at] != key:
@@ -167,12 +167,12 @@ def _slot(edges: Indices, key: int) -> int:
     return int(at)
 
 
-@subroutine
+@hot
 def _joined(state: _Graph, a: int, b: int) -> bool:
     return bool(state.edges[_slot(state.edges, (max(a, b) << 26) + min(a, b))])
 
 
-@subroutine
+@hot
 def _join(state: _Graph, bits: Floats, a: int, b: Any) -> None:
     key, nodes = (max(a, b) << 26) + min(a, b), state.nodes
     state.edges[_slot(state.edges, key)] = key
@@ -195,7 +195,7 @@ def _living(state: _Graph, j: int) -> Indices:
     return state.pool[state.nodes[j, _FIRST] : _drop_dead(state, j)]
 
 
-@subroutine
+@hot
 def _drop_dead(state: _Graph, j: int) -> int:
     nodes, first = state.nodes, state.nodes[j, _FIRST]
     if nodes[j, _LENGTH] > nodes[j, _DEGREE]:
@@ -207,7 +207,7 @@ def _drop_dead(state: _Graph, j: int) -> int:
     return int(first + nodes[j, _LENGTH])
 
 
-@subroutine
+@hot
 def _remove(state: _Graph, bits: Floats, j: int) -> None:
     for other in _living(state, j):
         state.nodes[other, _DEGREE] -= 1
@@ -220,7 +220,7 @@ def _remove(state: _Graph, bits: Floats, j: int) -> None:
         _sift(state, last)
 
 
-@subroutine
+@hot
 def _count_fill(state: _Graph, bits: Floats, heuristic: Heuristic, j: int) -> None:
     fill = 0.0
     if heuristic.rule != SMALLEST and state.measures[j, _BITS] <= heuristic.cap + ROUND_OFF:
@@ -235,7 +235,7 @@ def _count_fill(state: _Graph, bits: Floats, heuristic: Heuristic, j: int) -> No
     state.measures[j, _FILL] = fill
 
 
-@subroutine
+@hot
 def _credit_fill(state: _Graph, bits: Floats, heuristic: Heuristic, a: int, b: int) -> None:
     """An edge from a to b is one less to fill for the neighbours that they share."""
     if heuristic.rule != SMALLEST:
@@ -249,7 +249,7 @@ def _credit_fill(state: _Graph, bits: Floats, heuristic: Heuristic, a: int, b: i
         state.counts[_WORK] += 2 * state.nodes[a, _DEGREE]
 
 
-@subroutine
+@hot
 def _rank(state: _Graph, heuristic: Heuristic, j: int) -> None:
     size, fill = state.measures[j, _BITS], state.measures[j, _FILL]
     if size > heuristic.cap + ROUND_OFF:
@@ -266,7 +266,7 @@ def _rank(state: _Graph, heuristic: Heuristic, j: int) -> None:
     _sift(state, j)
 
 
-@subroutine
+@hot
 def _sift(state: _Graph, j: int) -> None:
     """Restore the heap around j, whose key has changed."""
     heap, keys, count = state.heap, state.measures[:, _KEY], state.counts[_QUEUED]

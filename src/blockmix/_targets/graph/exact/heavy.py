@@ -20,7 +20,7 @@ from blockmix._targets.graph.exact.buckets import Buckets, lay_out
 from blockmix._targets.graph.exact.elimination import scale_tables
 from blockmix._targets.graph.exact.greedy import LEAST_FILL, SMALLEST, Heuristic, greedy_order
 from blockmix._targets.graph.exact.maxima import ascend_maxima, log_tables_only, trace_back
-from blockmix._targets.graph.model.adjacency import adjacency
+from blockmix._targets.graph.model.adjacency import adjacency, breadth_first
 from blockmix._targets.graph.model.factors import Factors, Flags, Indices, some_factors
 
 Values = NDArray[np.int16]
@@ -115,6 +115,13 @@ class Climber:
             )
             self._maximise(self._block(some_factors(self.factors, inside), order), x)
         return x
+
+    def neighbourhood(self, size: float) -> Flags:
+        """So many variables, the nearest to a random one."""
+        near, root = np.zeros(len(self._prices), bool), self.rng.integers(len(self._prices), size=1)
+        near[breadth_first(self.graph, root)[0][: math.ceil(size)]] = True
+        self._charge(_OPERATIONS_PER_CALL + 5 * len(self.graph.neighbours))
+        return near
 
     def climb(self, x: Values, patience: int = _MIN_BLOCKS) -> float:
         """Improve `x` until so many blocks in a row bring no gain, and return its score."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blockmix._engine.core.budget import Budget
-from blockmix._runtime.jit import compiled, subroutine
+from blockmix._runtime.jit import compiled, hot
 from blockmix._targets.graph.model.factors import Factors, Flags, Indices, some_factors
 from blockmix._targets.graph.model.naming import Evidence, starts_of
 from blockmix._targets.graph.model.timing import STRETCH_OPERATIONS, OutOfTimeError, overdue
@@ -128,7 +128,7 @@ def _propagate(
     return -1
 
 
-@subroutine
+@hot
 def _mark_supported(
     table: NDArray[np.float64],
     scope: Indices,

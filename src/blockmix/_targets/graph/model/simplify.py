@@ -11,7 +11,7 @@ import numpy as np
 from blockmix._engine.core.budget import Budget
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.checks import require_memory
-from blockmix._runtime.jit import compiled, subroutine
+from blockmix._runtime.jit import compiled, hot
 from blockmix._targets.graph.model.adjacency import restricted
 from blockmix._targets.graph.model.factors import Factors, Flags, Indices
 from blockmix._targets.graph.model.naming import Evidence, starts_of
@@ -176,7 +176,7 @@ def _shrink_tables(
     return used
 
 
-@subroutine
+@hot
 def _keep_slices(table: Floats, outer: int, wanted: Flags, inner: int) -> int:
     """Pack the wanted slices of the middle axis of (outer, len(wanted), inner); count them."""
     end = 0
@@ -190,7 +190,7 @@ def _keep_slices(table: Floats, outer: int, wanted: Flags, inner: int) -> int:
     return end // (outer * inner)
 
 
-@subroutine
+@hot
 def _drop_if_constant(table: Floats, outer: int, count: int, inner: int) -> bool:
     """Remove the middle axis of (outer, count, inner) if no entry depends on it."""
     for block in range(outer):

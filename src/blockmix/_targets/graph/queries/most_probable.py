@@ -1,18 +1,22 @@
 """The assignment of greatest weight: proven where elimination fits, and else searched for.
 
-The search keeps a few local optima. It makes a new one from a fresh start or by disturbing an old
-one, and then *fuses* it with another: of the variables on which the two differ, max-product picks
-the best states, so that the result has the good parts of both.
+A search redraws its best state in one region, and climbs from there over blocks. It then *fuses*
+the two: max-product picks the best states of the variables on which they differ, so that the
+result has the good parts of both.
 """
 
+import copy
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from blockmix._engine.core.budget import Budget
 from blockmix._engine.core.randomness import Source
 from blockmix._runtime import progress
 from blockmix._runtime.errors import InputError
+from blockmix._runtime.parallel import Workers, seeds
+from blockmix._runtime.sharing import in_process
 from blockmix._targets.graph.exact.heavy import Climber, Values, log_weight
 from blockmix._targets.graph.exact.maxima import maximise_exactly
 from blockmix._targets.graph.exact.orders import what_fits
@@ -22,14 +26,15 @@ from blockmix._targets.graph.model.factors import Factors
 from blockmix._targets.graph.model.magnitudes import compress, warn_of_round_off
 from blockmix._targets.graph.model.naming import Naming
 from blockmix._targets.graph.model.simplify import restored_states, simplify
-from blockmix._targets.graph.model.timing import OutOfTimeError
+from blockmix._targets.graph.model.timing import OutOfTimeError, overdue
 from blockmix._targets.graph.queries.conflict import UnsolvableError, refusal
 from blockmix._targets.graph.queries.query import Query, conditioned
 from blockmix._targets.graph.solution import ImpossibleError, Request
 
-_POPULATION = 8
-_SEARCH_SHARE = 0.6  # Of the budget, so that a slower machine ends the same work in time.
-_DEFAULT_BITS = 12.0
+_SEARCHES = 4
+_IDLE_ROUNDS_PER_VARIABLE = 10  # A search that gains nothing for so long ends early.
+_SEARCH_SHARE = 0.4  # Of the budget, so that a slower machine ends the same work in time.
+_MAX_BITS = 16.0
 
 
 class Best(NamedTuple):
@@ -93,32 +98,49 @@ def _maximised(factors: Factors, request: Request) -> tuple[Values, bool]:
 
 
 def _searched(factors: Factors, request: Request) -> Values:
-    rng, operations = request.rng, _SEARCH_SHARE * request.budget.operations
-    cap = math.log2(request.largest_table) if request.largest_table else _DEFAULT_BITS
-    climber = Climber(factors, cap, operations, request.budget, rng)
-    kept: list[tuple[float, Values]] = []
-    with progress.stage("Maximising over blocks", operations) as advance:
-        while not kept or not climber.exhausted():
-            before = climber.spent
-            x = climber.start(relaxed=rng.random() < 0.5)
-            score = climber.climb(x)
-            if kept:
-                _, other = kept[rng.integers(len(kept))]
-                y = other.copy()
-                if (y != x).any():
-                    climber.improve(y, y != x)
-                    if (y != other).any():
-                        s = climber.climb(y)
-                        if s > score:
-                            score, x = s, y
-                    else:
-                        pass
-            if all(abs(score - s) > 1e-9 for s, _ in kept):
-                kept = sorted([*kept, (score, x)], key=lambda one: -one[0])[:_POPULATION]
-            advance(climber.spent - before)
-    if log_weight(factors, kept[0][1]) == -math.inf:
+    """Several independent searches share the work, and then their results are fused."""
+    budget, operations = request.budget, _SEARCH_SHARE * request.budget.operations / _SEARCHES
+    cap = min(math.log2(request.largest_table or math.inf), _MAX_BITS)
+    # Another process has another clock, and its searches may run one after the other.
+    local = request.executor is None or in_process(request.executor)
+    limit = budget if local else budget.seconds_left() / _SEARCHES
+    with Workers(request.executor) as workers:
+        starts, shared = seeds(request.rng, _SEARCHES), (factors, cap, operations, limit)
+        found = workers.map(_search, starts, *shared, title="Maximising over blocks")
+    ranked = sorted((one for one in found if one is not None), key=lambda one: -one[0])
+    best = ranked[0][1] if ranked else None
+    if best is not None and not budget.late():
+        climber = Climber(factors, cap, operations, budget, request.rng)
+        for _, other in ranked[1:]:
+            if not budget.late():
+                climber.improve(best, best != other)
+    if best is None or log_weight(factors, best) == -math.inf:
         raise InputError(
             "The search met no assignment with mass in the time allowed. That does not prove the "
             "evidence impossible. Raise seconds or largest_table."
         )
-    return kept[0][1]
+    return best
+
+
+def _search(
+    factors: Factors, cap: float, operations: float, limit: Budget | float, seed: int
+) -> tuple[float, Values] | None:
+    """The best score and state, or None if the time was past before it began."""
+    budget = copy.copy(limit) if isinstance(limit, Budget) else Budget(limit)
+    if overdue(budget):
+        return None
+    rng = np.random.default_rng(seed)
+    climber = Climber(factors, cap, operations, budget, rng)
+    best = climber.start(relaxed=True)
+    score, idle, d = climber.climb(best), 0, len(best)
+    while not climber.exhausted() and idle < _IDLE_ROUNDS_PER_VARIABLE * d:
+        # From a few variables to, in one round of four, all of them.
+        region = climber.neighbourhood(d ** rng.uniform(0.4, 1.2))
+        x = np.where(region, climber.start(relaxed=rng.random() < 0.5), best)
+        if (found := climber.climb(x, patience=2)) < score:
+            x, best = best, x
+        if (x != best).any():
+            found = climber.improve(x, x != best)
+        idle = 0 if found > score + 1e-12 * abs(score) else idle + 1
+        best, score = x, found
+    return score, best

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blockmix._runtime.arrays import Ints
-from blockmix._runtime.jit import compiled, subroutine
+from blockmix._runtime.jit import compiled, hot
 from blockmix._targets.graph.model.factors import Factors, Flags, Indices, some_factors
 
 # How far a sum may be from 1. Files print six digits or so.
@@ -76,7 +76,7 @@ def _drop_barren(factors: Factors, kept: Flags, counts: Indices, dropped: Indice
     return found
 
 
-@subroutine
+@hot
 def _sums_to_one(factors: Factors, f: int, j: int) -> bool:
     size, inner, count = 1, 1, factors.cardinalities[j]
     for other in factors.scopes[factors.scope_starts[f] : factors.scope_starts[f + 1]]:
