@@ -13,6 +13,7 @@ from functools import partial
 
 import numpy as np
 import spin_models
+from blockmix._targets.density.pilot import heat_bath
 from harness import arguments, header, row
 from selection_report import ratio_cell
 from threadpoolctl import threadpool_limits
@@ -20,7 +21,6 @@ from threadpoolctl import threadpool_limits
 import blockmix as bm
 from blockmix._engine.adaptation.tempering import tempered
 from blockmix._engine.core import driver
-from blockmix._targets.density.pilot import heat_bath
 from blockmix._targets.density.target import Density
 
 STEPS, CHAINS, RUNS = 2000, 4, 20

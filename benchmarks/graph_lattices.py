@@ -10,6 +10,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from unittest import mock
 
 import numpy as np
+from blockmix._targets.graph.pilot import Pilot
 from graph_sampling import Sites
 from harness import arguments, header, measure, row, side_by_side
 from scipy import sparse
@@ -24,7 +25,6 @@ from blockmix._targets.graph.model.adjacency import adjacency
 from blockmix._targets.graph.model.factor_graph import contents
 from blockmix._targets.graph.moves.clusters import clusters_of
 from blockmix._targets.graph.moves.sites import graph_sites
-from blockmix._targets.graph.pilot import Pilot
 from blockmix._targets.graph.target import graph_of
 
 CRITICAL = np.log(1 + np.sqrt(2)) / 2

@@ -18,13 +18,13 @@ from unittest import mock
 import belief_propagation
 import graph_models
 import numpy as np
+from blockmix._targets.graph.pilot import Pilot
 from harness import DEFAULT_DATA, header, row
 from threadpoolctl import threadpool_limits
 
 import blockmix as bm
 from blockmix._runtime import clock
 from blockmix._targets.graph import sampling
-from blockmix._targets.graph.pilot import Pilot
 
 
 def unchanged(self, best):

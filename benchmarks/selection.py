@@ -15,6 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
+from blockmix._targets.regression.pilot import Parts
 from harness import arguments, header, row
 from selection_cases import CASES, PUBLISHED, load
 from selection_report import ratio_cell, rounded
@@ -22,7 +23,6 @@ from selection_tempered import CHAINS, tempered_gibbs
 from threadpoolctl import threadpool_limits
 
 from blockmix._targets.regression.data.reduced import reduce
-from blockmix._targets.regression.pilot import Parts
 from blockmix._targets.regression.sampled import sampled
 
 # How many runs there are, and the seconds of each; then the same from so many predictors on.

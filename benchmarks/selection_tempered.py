@@ -12,16 +12,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from blockmix._engine.adaptation.modes import slow_modes
+from blockmix._targets.regression.pilot import MOST_PAIRS, PAIR_CORRELATION
 from selection_factor import add, factor_of, is_member, remove
 
 from blockmix._engine.adaptation.candidates import window_candidates
-from blockmix._engine.adaptation.modes import slow_modes
 from blockmix._engine.core.tally import BLOCK, SITE
 from blockmix._engine.diagnostics.estimates import estimate
 from blockmix._runtime.jit import hot
 from blockmix._runtime.lanes import LANES, padded
 from blockmix._targets.regression.data.standardized import SINGULAR, standardize
-from blockmix._targets.regression.pilot import MOST_PAIRS, PAIR_CORRELATION
 
 C = 1.0  # The best all round of 0.2, 1 and 5 on ozone35, meats and datafls.
 CHAINS, BATCHES = 4, 32

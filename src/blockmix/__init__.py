@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from blockmix._listed.partition.scoring import disagreement, lag_profile, normalized_cut, score
     from blockmix._listed.search.partition import partition
     from blockmix._listed.spectrum.dense import projection_masses
-    from blockmix._targets.density.sampler import sample_binary
+    from blockmix._targets.density.sampler import sample_binary, sample_discrete
     from blockmix._targets.graph.model.factor_graph import FactorGraph
 
 __all__ = [
@@ -65,6 +65,7 @@ __all__ = [
     "relaxation_time",
     "sample",
     "sample_binary",
+    "sample_discrete",
     "score",
     "select_variables",
     "worst_case_tv",
@@ -95,6 +96,7 @@ _HOMES = {
     "relaxation_time": "_listed.kernels.relaxation",
     "sample": "_listed.kernels.sampling",
     "sample_binary": "_targets.density.sampler",
+    "sample_discrete": "_targets.density.sampler",
     "score": "_listed.partition.scoring",
     "select_variables": "_api.select",
     "worst_case_tv": "_listed.kernels.total_variation",

@@ -65,11 +65,13 @@ def exact_matrix(target, move, log_weights, beta=1.0, rung=0):
     d, count = states.shape[1], len(states)
     P, sums, visits = np.eye(count), np.zeros((count, 2, offsets[-1])), np.zeros((count, 2, d))
 
+    members = np.arange(np.size(move.operations(target, 1)))
+
     def experiment(source, row):
         state, extras = loaded(target, states[row]), np.zeros(getattr(target, "extras", 0))
         tally = Tally(offsets, np.zeros(sums.shape[1:]), np.zeros((2, d)), extras)
         scratch = np.full(move.room(target), np.nan)
-        turn = Turn(beta, rung, source, tally, np.zeros(d, int), np.zeros(d, int), scratch)
+        turn = Turn(beta, rung, source, tally, np.zeros(d, int), np.zeros(d, int), scratch, members)
         before = target.log_weight(state)
         _, changed = move.apply(target, state, turn)
         column = np.ravel_multi_index(state.x, target.cardinalities)

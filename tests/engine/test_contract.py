@@ -15,23 +15,32 @@ from targets.regression import small_targets
 
 from blockmix._engine.core.kernel import Record, Walkers, swap
 from blockmix._engine.core.tally import slot_meanings
+from blockmix._engine.moves.exchanges import Exchanges
 from blockmix._engine.moves.flips import flip_set, flips_of
 from blockmix._engine.moves.sites import all_sites
 from blockmix._engine.moves.windows import windows_of
-from blockmix._targets.density.target import Density
+from blockmix._targets.density.target import BitDensity, Density
 
 BETAS = np.array([1.0, 0.4, 0.0])
+UNTALLIED = ("exchanges", "independence proposals")
 
 
 def density(holes):
     logs = np.random.default_rng(0).normal(size=16)
     logs[list(holes)] = -np.inf
-    return Density(lambda x: logs[x @ [8, 4, 2, 1]], np.full(4, 2)), logs, {}
+    return BitDensity(lambda x: logs[x @ [8, 4, 2, 1]], np.full(4, 2)), logs, {}
+
+
+def categorical():
+    logs = np.random.default_rng(0).normal(size=(3, 2, 4, 2))
+    logs[1, :, 2] = -np.inf
+    return Density(lambda x: logs[tuple(x)], np.array(logs.shape)), logs.ravel(), {}
 
 
 CASES = {
     "density": lambda: density(()),
     "density with holes": lambda: density((3, 8, 9, 14)),
+    "categorical density": categorical,
     **small_graphs.CASES,
     **small_targets.CASES,
 }
@@ -50,6 +59,7 @@ def case(name):
         return target, logs, own
     moves = {
         "sites": all_sites(target),
+        "exchanges": Exchanges(2, transfers=bool(last.max() > 1)),
         "flips": flips_of([flip_set([0, 2], 0, last[[0, 2]]), flip_set(range(len(last)))]),
     }
     for (tuning, xs), exact in ((pilot, exact) for pilot in pilots.items() for exact in (0, 1)):
@@ -89,13 +99,13 @@ def test_a_move_keeps_pi_and_tallies_without_bias(name, which, rung):
     np.testing.assert_allclose(P.sum(axis=1), 1, atol=1e-12)
     np.testing.assert_allclose(pi @ P, pi, atol=1e-12)
     assert pi @ P.diagonal() < 0.999
-    assert move.operations(target, 3) > move.operations(target, 1) > 0
+    assert np.sum(move.operations(target, 3)) > np.sum(move.operations(target, 1)) > 0
 
     variables, values = slot_meanings(target.cardinalities)
     marginals = pi @ (all_states(target)[:, variables] == values)
     sums, visits = np.tensordot(pi, sums, 1), np.tensordot(pi, visits, 1)
     np.testing.assert_allclose(sums, marginals * visits[:, variables], atol=1e-12)
-    tallies = move.weights.tallied if hasattr(move, "walk") else move.kind != "swaps"
+    tallies = move.weights.tallied if hasattr(move, "walk") else move.kind not in UNTALLIED
     assert visits.any() == (rung == 0 and tallies)
 
 

@@ -4,7 +4,7 @@ from engine.exact_matrices import exact_matrix
 
 import blockmix as bm
 from blockmix._engine.adaptation.candidates import window_candidates
-from blockmix._engine.adaptation.modes import slow_modes
+from blockmix._engine.adaptation.survey import slow_modes
 from blockmix._engine.moves.window_blocks import MEMBERS, capped_blocks
 from blockmix._engine.moves.windows import windows_of
 from blockmix._targets.density.target import Density
@@ -50,7 +50,7 @@ def test_windows_cover_a_group_wider_than_one_window():
     coins = np.random.default_rng(0).integers(2, size=(400, 3))
     xs = np.column_stack([coins[:, [0] * 8], coins[:, 1], 1 - coins[:, 1], coins[:, 2]])
     sizes = np.full(11, 2)
-    windows = window_candidates(xs, slow_modes(xs.reshape(50, 8, 11), sizes), sizes)
+    windows = window_candidates(xs, slow_modes(xs.reshape(50, 8, 11), sizes)[0], sizes)
     assert (8, 9) in windows
     assert max(map(len, windows)) == 6
     assert set().union(*windows) == set(range(10))

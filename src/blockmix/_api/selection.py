@@ -9,6 +9,7 @@ import numpy as np
 
 from blockmix._engine.diagnostics.activity import MoveReport
 from blockmix._engine.diagnostics.convergence import largest_rhat
+from blockmix._engine.diagnostics.verdict import headline
 from blockmix._listed.chain.names import listed
 from blockmix._runtime.arrays import Floats, Ints, read_only
 from blockmix._runtime.checks import real_number
@@ -92,6 +93,7 @@ class Selection(Tabular):
     moves: tuple[MoveReport, ...]
     family: str
     event: Any
+    _headline: str
     _coding: Coding
     _signals: Signals
     _uncertainty: Uncertainty
@@ -174,6 +176,7 @@ def overview(selection: Selection) -> list[tuple[str, str]]:
         *[("family", model_in_words(selection))] * (selection.family != "gaussian"),
         ("rows", f"{selection.rows:,}"),
         ("sampler", selection.sampler + checks + ", NOT CONVERGED" * (not selection.converged)),
+        *[("verdict", selection._headline)] * (not selection.converged),
         ("mean model size", f"{size:.2f} of {len(selection.names):,} predictors"),
     ]
 
@@ -229,6 +232,7 @@ def selection_of(
         moves=posterior.moves,
         family=regression.family,
         event=design.event,
+        _headline=headline(posterior.doubts),
         _coding=coding,
         _signals=Signals(sample, posterior.pip, regression.always),
         _uncertainty=uncertainty,

@@ -66,8 +66,8 @@ def _verdict(selection: SelectionLike, cautions: Sequence[str]) -> list[Markup]:
     if count > 1:
         headline = f"{count} signals are located, each with 95% probability."
     if not selection.converged:
-        cause = "A check failed" if selection.sampler == "exact" else "The sampler did not converge"
-        headline = f"{cause}, so these figures cannot be trusted."
+        failed = "A check failed, so these figures cannot be trusted."
+        headline = failed if selection.sampler == "exact" else f"{selection._headline}."
     always = join([" Always in: ", _names(selection.always), "."]) if selection.always else ""
     size = (
         f"On average the model holds {sizes @ np.arange(len(sizes)):.1f} of the "

@@ -8,6 +8,7 @@ import pytest
 from scipy.special import comb, softmax
 
 import blockmix as bm
+from blockmix._targets.density import solve
 
 
 def kinds(sample):
@@ -49,21 +50,21 @@ def test_a_flip_orbit_joins_the_modes_of_curie_weiss():
         assert sum(move.share for move in sample.moves) == pytest.approx(1)
 
 
-def test_a_mode_that_only_the_pilot_saw_is_reported():
+def test_a_mode_that_only_the_scattered_runs_saw_is_reported():
     density, d, _ = curie_weiss()
-    with pytest.warns(bm.InputWarning, match="never visited"):
+    with pytest.warns(bm.InputWarning, match="A mode was missed"):
         sample = bm.sample_binary(density, d, start=np.ones(d), windows=(), rng=0)
     assert not sample.converged
 
 
-def test_tempering_is_switched_on_where_no_block_joins_the_modes():
+def test_modes_that_no_symmetry_relates_get_their_weights(monkeypatch):
+    monkeypatch.setattr(solve, "MAX_STATES", 0)
     rng, states = np.random.default_rng(0), np.indices((2,) * 18, np.int8).reshape(18, -1).T
     triples = [rng.choice(18, 3, replace=False) for _ in range(60)]
     parities = [states[:, triple].sum(axis=1) % 2 for triple in triples]
     logs = rng.choice([3.0, -3.0], 60) @ np.array(parities, np.int8)  # A three-spin glass.
     density, truth = tabulated(logs), softmax(logs) @ states
     samples = [bm.sample_binary(density, 18, rng=seed) for seed in range(4)]
-    assert sum("tempering" in kinds(sample) for sample in samples) >= 2
     for sample in samples:
         assert (np.abs(sample.mean - truth) < np.minimum(4.5 * sample.mcse, 0.05)).all()
 
@@ -103,9 +104,30 @@ SUPPORTS = {
 
 
 @pytest.mark.parametrize("name", SUPPORTS)
-def test_broken_supports_come_out_right(name):
+def test_broken_supports_come_out_right(name, monkeypatch):
+    monkeypatch.setattr(solve, "MAX_STATES", 0)
     allowed, start = SUPPORTS[name]
     states = np.array(list(itertools.product((0, 1), repeat=12)))
     logs = np.where([allowed(x) for x in states], states @ np.linspace(-0.6, 0.6, 12), -np.inf)
     sample = bm.sample_binary(tabulated(logs), 12, start=start, rng=0)
     np.testing.assert_allclose(sample.mean, softmax(logs) @ states, atol=0.03)
+
+
+def doses(each):
+    """Uniform on the states with 8 ones and a total dose of 11, which lie in two pieces."""
+    dose = np.repeat([0, 1, 5], each)
+    density = numba.njit(lambda x: 0.0 if x.sum() == 8 and (x * dose).sum() == 11 else -np.inf)
+    start = np.concatenate([np.arange(each) < count for count in (1, 6, 1)])
+    counts = np.array([(1, 6, 1), (5, 1, 2)])
+    weights = comb(each, counts).prod(axis=1)
+    return density, start, np.repeat(weights @ counts / weights.sum() / each, each)
+
+
+@pytest.mark.parametrize(("each", "seed"), [(7, 0), (7, 1), (9, 0), (30, 0)])
+def test_a_support_in_pieces_is_right_or_warns(each, seed, recwarn):
+    density, start, truth = doses(each)
+    sample = bm.sample_binary(density, 3 * each, start=start, rng=seed)
+    assert sample.converged == (not recwarn) == (each == 7)
+    if each == 7:
+        assert sample.mean == pytest.approx(truth)
+        assert truth[7] == pytest.approx(0.2143, abs=1e-4)

@@ -13,8 +13,15 @@ from targets.density.densities import at_most_two, ising
 from targets.density.exact_rows import bits
 
 import blockmix as bm
+from blockmix._targets.density import solve
 
 fast_ising = numba.njit(ising)
+
+
+@pytest.fixture(autouse=True)
+def never_listed(monkeypatch):
+    """These densities are small so that their means are known, but they are to be sampled."""
+    monkeypatch.setattr(solve, "MAX_STATES", 0)
 
 
 def true_mean(log_density, d):
@@ -101,7 +108,7 @@ def test_a_support_that_flips_cannot_cross():
 
 
 def test_a_flat_density_is_not_periodic():
-    sample = bm.sample_binary(lambda x: 0, 2, steps=500, chains=1, rng=0)
+    sample = bm.sample_binary(lambda x: 0, 2, steps=500, rng=0)
     assert len(np.unique(sample.draws[0], axis=0)) == 4
 
 
@@ -125,8 +132,9 @@ def test_the_density_s_own_error_reaches_the_caller(wrap):
             raise KeyError("mine")
         return float(x.sum())
 
-    with pytest.raises(KeyError, match="mine"):
+    with pytest.raises(KeyError, match="mine") as caught:
         bm.sample_binary(wrap(failing), 12, start=np.zeros(12), windows=(), rng=0)
+    assert "at the state [1 1 1 1 1 1 1 1 1 1 1 1]" in caught.value.__notes__[0]
 
 
 def spoiling(x):
@@ -194,7 +202,7 @@ def density(x):
     return total
 
 for executor in (None, ThreadPoolExecutor(2)):
-    print(bm.sample_binary(density, 2, steps=20, rng=0, executor=executor).mean[0])
+    print(bm.sample_binary(density, 2, steps=20, windows=(), rng=0, executor=executor).mean[0])
 """
     environment = os.environ | {"NUMBA_THREADING_LAYER": "workqueue", "NUMBA_NUM_THREADS": "1"}
     done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
@@ -203,5 +211,7 @@ for executor in (None, ThreadPoolExecutor(2)):
 
 @pytest.mark.parametrize("wrap", [lambda f: f, numba.njit])
 def test_a_density_may_be_undefined_where_no_chain_goes(wrap):
-    sample = bm.sample_binary(wrap(lambda x: 1 / int(x.sum())), 80, steps=60, rng=0)
+    with pytest.warns(bm.InputWarning, match=r"no chain came near.*ZeroDivision.*\[0 0 0"):
+        sample = bm.sample_binary(wrap(lambda x: 1 / int(x.sum())), 80, steps=100, rng=0)
+    assert sample.converged
     np.testing.assert_allclose(sample.mean, 0.5, atol=0.01)

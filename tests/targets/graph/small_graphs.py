@@ -9,7 +9,7 @@ from blockmix._targets.graph.model.adjacency import adjacency
 from blockmix._targets.graph.model.factors import Factors
 from blockmix._targets.graph.moves.clusters import clusters_of
 from blockmix._targets.graph.moves.sites import graph_sites
-from blockmix._targets.graph.moves.submodels import submodels_of
+from blockmix._targets.graph.moves.submodels import SubModels, submodels_of
 from blockmix._targets.graph.target import graph_of
 
 
@@ -35,7 +35,7 @@ def case(cardinalities, tables):
     blocks = [lay_out(factors, np.array(free), keep_tables=True) for free in ([2, 0, 3], [1, 3])]
     moves = {
         "its own sites": graph_sites(target),
-        "sub-models": submodels_of(target, blocks[:1], blocks[1:]),
+        "sub-models": SubModels.joined([submodels_of(target, [one]) for one in blocks]),
     }
     if clusters := clusters_of(target):
         moves["clusters"] = clusters

@@ -7,11 +7,8 @@ import pytest
 
 import blockmix as bm
 from blockmix._engine.core import runner
+from blockmix._engine.core.budget import Budget
 from blockmix._runtime import clock
-from blockmix._targets.graph import sampling
-from blockmix._targets.graph.moves.kernels import Kernels
-from blockmix._targets.graph.moves.submodels import SubModels
-from blockmix._targets.graph.pilot import Pilot
 
 
 def lattice(side, couplings, rng, field=0.05):
@@ -62,14 +59,6 @@ def test_blocks_cross_zeros_that_no_single_site_can():
     assert "sub-models" in kinds(check(model, largest_table=16, method="averaged"))
 
 
-def test_a_huge_model_s_brief_pilot_adopts_clusters_near_the_critical_point(monkeypatch):
-    monkeypatch.setattr(sampling, "_MOST_STATES", 10)
-    critical = lattice(12, lambda rng: 0.44, np.random.default_rng(0), field=0.02)
-    assert kinds(check(critical, largest_table=64)) == {"single sites", "clusters"}
-    loose = lattice(12, lambda rng: 0.05, np.random.default_rng(0))
-    assert kinds(check(loose, largest_table=64)) == {"single sites"}
-
-
 def test_no_start_is_not_called_impossible():
     differ = 1 - np.eye(3)
     edges = [(pair, differ) for pair in itertools.combinations(range(4), 2)]
@@ -93,18 +82,8 @@ def test_gibbs_names_the_variables_that_zeros_pin():
 def test_millions_of_steps_in_one_stretch_do_not_exhaust_the_stack(monkeypatch):
     monkeypatch.setattr(runner, "_STRETCH_SECONDS", 1e3)
     model = bm.FactorGraph.ising([[0, 1], [1, 0]])
-    result = bm.infer(model, method="gibbs", precision=3e-4, chains=1, seconds=600, rng=0)
+    result = bm.infer(model, method="gibbs", precision=3e-4, chains=2, seconds=600, rng=0)
     assert result.marginals[0] == pytest.approx([0.5, 0.5], abs=2e-3)
-
-
-def test_blocks_that_are_drawn_only_now_and_then_still_give_the_right_marginals(monkeypatch):
-    def every_fifth_step(self, best):
-        rarer = best.kernel.move(SubModels)._replace(period=5)
-        return best._replace(kernel=best.kernel.using(rarer))
-
-    monkeypatch.setattr(Pilot, "with_rarer_blocks", every_fifth_step)
-    model = lattice(6, lambda rng: rng.normal(0, 0.6), np.random.default_rng(0), field=0.5)
-    assert "sub-models" in kinds(check(model, method="averaged", largest_table=16))
 
 
 @pytest.mark.parametrize("shifts", [(900, 0), (0, 900)])
@@ -118,17 +97,38 @@ def test_exact_and_sampled_components_do_not_see_each_other_s_tables(shifts):
         assert kinds(check(model, largest_table=4)) == {"single sites"}
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_one_chain_after_a_brief_pilot_does_not_hide_the_other_mode(monkeypatch, seed):
-    monkeypatch.setattr(sampling, "_MOST_STATES", 10)
-    model = bm.FactorGraph.ising(0.5 * (1 - np.eye(14)), 0.02)
-    with pytest.warns(bm.InputWarning, match="never visited"):
-        assert not bm.infer(model, method="gibbs", chains=1, seconds=600, rng=seed).converged
+def test_a_seeded_run_that_ends_in_time_is_the_same_on_a_slow_machine(monkeypatch):
+    model = lattice(8, lambda rng: rng.normal(0, 1.5), np.random.default_rng(0), field=0.5)
+    readings, results = itertools.count(), []
+    for slow in (False, True):
+        tick = slow * 0.7 * 60 / (next(readings) + 1)  # The second run takes 70% of its time.
+        monkeypatch.setattr(clock, "now", lambda tick=tick: tick * next(readings))
+        results.append(bm.infer(model, largest_table=16, precision=0.01, rng=0))
+        monkeypatch.setattr(runner, "_STRETCH_SECONDS", 1e3)  # So that it is read no more often.
+    assert results[1].converged
+    for fast, slow in zip(*(result.marginals.values() for result in results), strict=True):
+        np.testing.assert_array_equal(fast, slow)
 
 
-def test_a_critical_ferromagnet_gets_clusters_and_spends_nothing_on_blocks(monkeypatch):
+@pytest.mark.parametrize("options", [{"chains": 1024}, {"draws": 10**6}, {"method": "averaged"}])
+def test_seconds_hold_whatever_the_arguments(options, monkeypatch):
+    """The clock is made to follow the work that is counted, at half of the assumed speed."""
+    spent, charge = [0.0], Budget.charge
+
+    def charging(budget, operations):
+        charge(budget, operations)
+        spent[0] = budget.spent
+
+    monkeypatch.setattr(Budget, "charge", charging)
+    monkeypatch.setattr(clock, "now", lambda: 2e-9 * spent[0])
+    model = lattice(10, lambda rng: rng.normal(0, 3), np.random.default_rng(0))
+    with pytest.warns(bm.InputWarning):
+        bm.infer(model, largest_table=64, seconds=0.5, precision=1e-9, rng=0, **options)
+    assert 0.3 < clock.now() < 0.6
+
+
+def test_a_critical_ferromagnet_gets_clusters(monkeypatch):
     monkeypatch.setattr(clock, "now", lambda: 0.0)  # Plan for three seconds, however long it takes.
-    monkeypatch.setattr(Kernels, "with_submodels", lambda *arguments: pytest.fail("planned blocks"))
     model = lattice(40, lambda rng: 0.44, np.random.default_rng(0), field=0.02)
     result = bm.infer(model, precision=0.02, seconds=3, largest_table=256, rng=0)
     assert "clusters" in kinds(result)

@@ -3,14 +3,13 @@
 import numpy as np
 from targets.regression.literal_posterior import literal_terms, problem_of, regression
 
+from blockmix._engine.moves.toggles import Toggles
 from blockmix._targets.regression.algebra.paths import weights_on
 from blockmix._targets.regression.data.reduced import reduce
 from blockmix._targets.regression.interface import BetaBinomial
-from blockmix._targets.regression.moves.flips import Swaps, Toggles
 from blockmix._targets.regression.moves.independence import proposals_from
 from blockmix._targets.regression.moves.informed import informed_from
-from blockmix._targets.regression.moves.metropolis import ListedMetropolis, Metropolis
-from blockmix._targets.regression.moves.substitutes import flows_at, swaps_from
+from blockmix._targets.regression.moves.metropolis import ListedMetropolis
 from blockmix._targets.regression.target import model_space
 
 
@@ -25,25 +24,14 @@ def case(kind, n, columns, on_demand=False, **priors):
     informed = informed_from(whole, np.array([0.9, 0.1, 0.5, 0.8]), 0, 1)
     moves = {
         "toggles": Toggles(np.array([0, 1, 0, 2, 3, 0]), 2),
-        "fitted swaps": swaps_from(space, flows_at(space, np.eye(4, dtype=np.uint8)), 1, rng),
-        "wrong swaps": Swaps(np.array([0, 3, 6, 8, 8]), np.array([1, 1, 2, 0, 0, 2, 0, 1]), 2),
         # The first goes past its last seat, and meets models that it has too few seats for.
         "cramped informed flips": informed._replace(weights=part._replace(most=1), updates=3),
         "informed flips": informed._replace(weights=informed.weights._replace(most=3), updates=2),
         "listed toggle sampler": ListedMetropolis(part, False, 2),
         "listed swap sampler": ListedMetropolis(whole, True, 3),
-        "toggle sampler": Metropolis(False, 1),
-        "swap sampler": Metropolis(True, 1),
         "wide proposals": proposals_from(4, np.array([3, 0, 2]), xs.mean(0), np.cov(xs.T), 1),
         "repeated proposals": proposals_from(4, np.array([1, 2]), np.full(2, 0.3), np.eye(2), 2),
     }
-    # Following every choice of the fitted swaps takes a step for each time that a pair is listed.
-    starts, partners, _ = moves["fitted swaps"]
-    listed = np.zeros((4, 4), int)
-    np.add.at(listed, (np.repeat(np.arange(4), np.diff(starts)), partners), 1)
-    listed = -(-listed // 1000)
-    partners = np.repeat(np.tile(np.arange(4), 4), listed.ravel())
-    moves["fitted swaps"] = Swaps(np.cumsum([0, *listed.sum(axis=1)]), partners, 1)
     return space, literal_terms(problem)[1], moves
 
 

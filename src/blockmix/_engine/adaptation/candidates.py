@@ -5,67 +5,63 @@ import math
 
 import numpy as np
 
-from blockmix._engine.adaptation.modes import Modes
+from blockmix._engine.adaptation.survey import VARIANCE_FLOOR, Modes
 from blockmix._engine.core.protocols import Positions
 from blockmix._engine.moves.flips import FlipSet, flip_set
 from blockmix._engine.moves.windows import PATTERNS, WIDTH
 from blockmix._runtime.arrays import Floats, Ints
 
-_MOST_SLOTS = 2048
-_CORRELATION = 0.4
+_MIN_CORRELATION = 0.4
+_MAX_STATES = 512  # That correlations are taken over.
 _SET_CORRELATIONS = (0.8, 0.5)
 _LEADING_MODES = 4
 _BASINS = 8
-# Added to each variance, so that two rare events that once coincided do not look dependent.
-_VARIANCE_FLOOR = 0.01
 
 
 def window_candidates(
-    xs: Positions,
-    modes: Modes,
-    cardinalities: Ints,
-    width: int = WIDTH,
-    threshold: float = _CORRELATION,
+    xs: Positions, modes: Modes, cardinalities: Ints, width: int = WIDTH
 ) -> list[tuple[int, ...]]:
     """Cover the strongly correlated pairs of variables with windows, strongest first.
 
-    Each window starts from the strongest pair that no window holds yet, and grows by the
-    variable most correlated with its members, up to `width`, while one passes `threshold`.
+    Each window starts from the strongest pair of which one is in no window yet, and grows by the
+    variable most correlated with its members, up to `width`.
     """
-    slots = np.sort(np.argsort(-modes.centres.var(axis=0), kind="stable")[:_MOST_SLOTS])
-    scaled = _standardized((xs[:, modes.variables[slots]] == modes.states[slots]).astype(float))
+    values = xs[:: -(-len(xs) // _MAX_STATES), modes.variables] == modes.states
+    # A slot that is nearly constant cannot pass, because of the floor on its variance.
+    slots = np.flatnonzero(values.var(axis=0) > _MIN_CORRELATION**2 * VARIANCE_FLOOR)
+    scaled = _standardized(values[:, slots].astype(float))
     variables, firsts = np.unique(modes.variables[slots], return_index=True)
     strength = (scaled.T @ scaled) ** 2
     if len(variables) < len(slots):
         strength = np.maximum.reduceat(np.maximum.reduceat(strength, firsts), firsts, axis=1)
     np.fill_diagonal(strength, 0)
-    strength[strength < threshold**2] = 0
+    strength[strength < _MIN_CORRELATION**2] = 0
     sizes, pairs = cardinalities[variables], np.argwhere(np.triu(strength))
-    covered = sizes[:, None] * sizes > PATTERNS
+    covered = np.zeros(len(sizes), bool)
+    pairs = pairs[sizes[pairs].prod(axis=1) <= PATTERNS]
     windows: list[tuple[int, ...]] = []
     for window in pairs[np.argsort(-strength[tuple(pairs.T)], kind="stable")].tolist():
-        if covered[window[0], window[1]]:
+        if covered[window[0]] and covered[window[1]]:
             continue
-        if len(windows) == len(variables):
-            break
         while len(window) < width:
             pull = strength[window].sum(axis=0) * (sizes * math.prod(sizes[window]) <= PATTERNS)
+            pull[covered] /= 2
             pull[window] = 0
             if not pull.any():
                 break
             window.append(int(pull.argmax()))
-        covered[np.ix_(window, window)] = True
+        covered[window] = True
         windows.append(tuple(sorted(variables[window].tolist())))
     return windows
 
 
 def flip_candidates(
-    draws: Positions, modes: Modes, cardinalities: Ints, most: int, largest: float = math.inf
+    draws: Positions, modes: Modes, cardinalities: Ints, most: int
 ) -> list[FlipSet]:
-    """Up to `most` sets: all binary variables, the supports of the slowest modes, differences
-    between the runs' basins, and groups of variables whose means move together from run to run."""
+    """Up to `most` sets: relabellings, the supports of the slowest modes, differences between
+    the runs' basins, and groups of variables whose means move together from run to run."""
     found = itertools.chain(
-        [flip_set(np.flatnonzero(cardinalities == 2))],
+        _relabellings(draws, cardinalities)[: max(most // 2, 1)],
         (
             _support(direction, 0.3 * np.abs(direction).max(), modes, cardinalities)
             for direction in modes.directions.T[:_LEADING_MODES]
@@ -73,13 +69,28 @@ def flip_candidates(
         _basin_differences(draws, modes),
         _correlated_sets(modes, cardinalities, most),
     )
-    sets = {one.key(): one for one in found if 1 < len(one.variables) <= largest}
+    sets = {one.key(): one for one in found if len(one.variables) > 1}
     return list(sets.values())[:most]
+
+
+def _relabellings(draws: Positions, cardinalities: Ints) -> list[FlipSet]:
+    """Exchange two values in all the variables that have equally many, the commonest first.
+
+    The exchanges of one value with each other already generate all permutations.
+    """
+    sizes, counts = np.unique(cardinalities, return_counts=True)
+    sets = []
+    for size in sizes[np.argsort(-counts, kind="stable")]:
+        variables = np.flatnonzero(cardinalities == size)
+        seen = np.bincount(draws[:, -1, variables].ravel(), minlength=size)
+        pairs = itertools.combinations(np.argsort(-seen, kind="stable"), 2)
+        sets += [flip_set(variables, a, b) for a, b in itertools.islice(pairs, 2 * size)]
+    return sets
 
 
 def _standardized(values: Floats) -> Floats:
     scaled: Floats = values - values.mean(axis=0)
-    scaled /= np.sqrt((scaled.var(axis=0) + _VARIANCE_FLOOR) * len(scaled))
+    scaled /= np.sqrt((scaled.var(axis=0) + VARIANCE_FLOOR) * len(scaled))
     return scaled
 
 
@@ -97,7 +108,7 @@ def _support(loadings: Floats, least: float, modes: Modes, cardinalities: Ints) 
 def _correlated_sets(modes: Modes, cardinalities: Ints, most: int) -> list[FlipSet]:
     scaled, variances = _standardized(modes.centres), modes.centres.var(axis=0)
     # The share of each slot's variance between runs that the slow modes explain.
-    slow = (modes.directions**2 @ modes.variances) > 0.3 * np.maximum(variances, _VARIANCE_FLOOR)
+    slow = (modes.directions**2 @ modes.variances) > 0.3 * np.maximum(variances, VARIANCE_FLOOR)
     sets: list[FlipSet] = []
     for threshold in _SET_CORRELATIONS:
         waiting = slow.copy()

@@ -1,162 +1,213 @@
 """The paper's rule, where states cannot be listed: keep blocks whose label is soon forgotten.
 
-An exact draw within blocks erases whatever their label does not tell. Of a slow function f it
-removes the share E Var(f | label) / Var f, which is half the mean square of the jump that it makes
-f take; the rest is how much of f persists in the label, f's term in the paper's F. We measure that
-share on the pilot's states, add it to f's gap, and keep a candidate if the variance of the
-estimates would fall by a larger factor than the cost of a step would rise.
+An exact draw within blocks erases whatever their label does not tell. Of a function f it removes
+the share E Var(f | label) / Var f, which is half the mean square of the jump that it makes f take.
+The rest persists in the label: it is f's term in the paper's F, and all that varies in f's tally.
+
+So each candidate is applied once at some of a round's states. Its jumps say how fast it makes a
+run forget the slow functions, and its tallies how steady it makes the estimates. Together they
+foretell the estimates' variance. The rates that are chosen minimise that, times the cost of a step.
 """
 
-import itertools
-from collections.abc import Sequence
-from typing import NamedTuple
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from blockmix._engine.adaptation.modes import SLOW, Modes
-from blockmix._engine.core.kernel import Kernel, Record
-from blockmix._engine.core.protocols import Positions, Target
+from blockmix._engine.adaptation.functions import SlowFunctions
+from blockmix._engine.adaptation.survey import Survey
+from blockmix._engine.core.kernel import Kernel
+from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.runner import Runner
-from blockmix._engine.core.tally import BLOCK, SITE, slot_offsets
+from blockmix._engine.core.tally import slot_offsets
 from blockmix._engine.diagnostics.estimates import channel_means
-from blockmix._engine.moves.flips import FlipSet
-from blockmix._engine.moves.window_blocks import MEMBERS
-from blockmix._engine.moves.windows import Windows, patterns_of
-from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.arrays import Floats
+from blockmix._runtime.blas import one_blas_thread
 
-_TRIALS = 64
-_MULTIPLIED_MODES = 4
-# Products of modes, all together, count for this share of the modes' own variance.
-_PRODUCTS_WEIGHT = 0.3
-# The measured gains are noisy, so a block must promise this many times its cost.
-_MARGIN = 2.0
-_CURED = 0.6  # To remove this share of a function at every step is as good as all of it.
+TRIALS = 64
+_MAX_TRIAL_ENTRIES = 4e6
+_MARGIN = 1.5  # A measured gain is noisy, so a new candidate must promise this many times its cost.
+_MAX_STEADYING = 300  # No tally is believed to vary less than the plain one by a larger factor.
+_REQUIRED_SHARE = 0.25  # Of the cost, for the required members together.
+_ITERATIONS = 12
 
 
 class Candidate(NamedTuple):
-    """A window, flip set or move. An update removes ``jumps.T @ jumps`` of the slow functions."""
+    """A move with one member. It is `required` if it may be the only way to some states."""
 
-    block: tuple[int, ...] | FlipSet | Kernel
-    size: int
-    jumps: Floats  # (trial, function)
-    cost: float
-
-    def cures(self) -> bool:
-        """Whether it alone does away with some slow function."""
-        return bool((self.jumps**2).sum() > _CURED and np.linalg.norm(self.jumps, 2) ** 2 > _CURED)
+    move: Any
+    required: bool = False
 
 
-class Judge:
-    """Tries candidates at a pilot's states, and chooses among them.
+@dataclass
+class _Member:
+    """A move that took the states `before` to those `after`, with tallies of these `variances`."""
 
-    The slow functions are the `modes` and slow products of the leading ones. Without the
-    products, flipping everything at once would seem to cure any model that is nearly symmetric.
-    """
-
-    def __init__(self, runner: Runner, record: Record, modes: Modes, thinning: int) -> None:
-        self._runner, self._modes = runner, modes
-        runs, draws, d = record.draws.shape
-        leading = range(min(len(modes.gaps), _MULTIPLIED_MODES))
-        self._pairs = np.array(list(itertools.combinations_with_replacement(leading, 2))).T
-        slots = record.draws[..., modes.variables] == modes.states
-        self._centre = slots.mean(axis=(0, 1)) @ modes.directions
-        self._mixtures = np.eye(self._pairs.shape[1])
-        products = self._functions(record.draws)[:, draws // 2 :, len(modes.gaps) :]
-        # Uncorrelated mixtures of the products, with unit variance.
-        flat = products.reshape(-1, len(self._mixtures))
-        variances, mixtures = np.linalg.eigh(np.atleast_2d(np.cov(flat, rowvar=False)))
-        mixtures = mixtures[:, variances > 0.05] / np.sqrt(variances[variances > 0.05])
-        gaps = (np.diff(products @ mixtures, axis=1) ** 2).mean(axis=(0, 1)) / 2
-        slow = gaps < 1 - SLOW
-        self._mixtures = mixtures[:, slow]
-        self._gaps = np.append(modes.gaps, np.maximum(gaps[slow], 0.25 / draws)) / thinning
-        share = _PRODUCTS_WEIGHT * modes.variances.sum() / max(slow.sum(), 1)
-        self._weights = np.append(modes.variances, np.full(slow.sum(), share))
-        latest = np.arange(runs * draws).reshape(runs, draws).T[::-1].ravel()[:_TRIALS]
-        self._xs = record.draws.reshape(-1, d)[latest]
-        self._log_weights = record.log_weights.ravel()[latest]
-        self._values = self._functions(self._xs)
-
-    def flip(self, one: FlipSet) -> Candidate:
-        """Measure the exact draw within a flip orbit."""
-        gains, jumps = self._trial(one.variables, one.image(self._xs))
-        odds = np.exp(-np.abs(gains))
-        jumps *= np.sqrt(odds / len(odds))[:, None] / (1 + odds)[:, None]
-        return Candidate(one, len(one.variables), jumps, self._runner.target.cost(one.variables))
-
-    def window(self, window: tuple[int, ...], evaluations: int) -> Candidate:
-        """Measure a window, by offering each state another's pattern."""
-        target, variables = self._runner.target, np.array(window)
-        others = self._runner.rng.permutation(len(self._xs))
-        patterns, frequencies = patterns_of(self._xs, window, target.cardinalities)
-        gains, jumps = self._trial(variables, self._xs[others][:, variables])
-        gains += np.log(frequencies[patterns] / frequencies[patterns[others]])
-        jumps *= np.sqrt(np.exp(np.minimum(gains, 0)) / (2 * len(gains)))[:, None]
-        return Candidate(window, len(window), jumps, evaluations * target.cost(variables))
-
-    def move(self, alone: Kernel, size: int, share: float = 1.0) -> Candidate:
-        """Measure a `share` of a step of a reversible kernel on `size` variables, by running it."""
-        runner = self._runner
-        ys = runner.run(alone, runner.place(self._xs), 1)[0].positions[:, 0]
-        jumps = (self._functions(ys) - self._values) * np.sqrt(share / (2 * len(ys)))
-        return Candidate(alone, size, jumps, share * alone.operations(runner.target))
-
-    def choose(self, candidates: Sequence[Candidate], step_cost: float) -> list[Candidate]:
-        """Take cures and small blocks first, as each pays; then drop those that no longer do."""
-        gaps = np.diag(self._gaps)
-        variance, chosen = self._variance(gaps), []
-        least = self._variance(np.eye(len(gaps)))
-        for one in sorted(candidates, key=lambda one: (not one.cures(), one.size, one.cost)):
-            removed = one.jumps.T @ one.jumps / _CURED
-            if removed.trace() > 1e-3 * self._gaps.min():
-                lower = self._variance(gaps + removed)
-                # Of many like bottlenecks, none is worth much until the others are gone.
-                if variance - lower > _MARGIN * one.cost / step_cost * (least * lower) ** 0.5:
-                    gaps, variance, step_cost = gaps + removed, lower, step_cost + one.cost
-                    chosen.append(one)
-        kept = []
-        for one in sorted(chosen, key=lambda one: (one.jumps**2).sum() / one.size**1.5):
-            without = gaps - one.jumps.T @ one.jumps / _CURED
-            higher = self._variance(without)
-            # What covers for a block that cures a mode alone may leave some product slow.
-            if one.cures() or higher - variance > _MARGIN * one.cost / step_cost * variance:
-                kept.append(one)
-            else:
-                gaps, variance, step_cost = without, higher, step_cost - one.cost
-        return sorted(kept, key=lambda one: one.size)
-
-    def _variance(self, gaps: Floats) -> float:
-        """The summed asymptotic variance, if each eigenvalue of `gaps` is that of a mode."""
-        values, vectors = np.linalg.eigh(gaps)
-        times = 2 / np.clip(values, 1e-9, 1) - 1
-        return float(self._weights @ vectors**2 @ times + self._modes.fast_variance)
-
-    def _functions(self, xs: Positions) -> Floats:
-        modes = self._modes
-        linear = (xs[..., modes.variables] == modes.states) @ modes.directions - self._centre
-        linear /= np.sqrt(modes.variances)
-        products = linear[..., self._pairs[0]] * linear[..., self._pairs[1]]
-        return np.concatenate([linear, products @ self._mixtures], axis=-1)
-
-    def _trial(self, variables: Ints, values: Positions) -> tuple[Floats, Floats]:
-        """The gain in log weight at each state, and each function's jump in its own deviations."""
-        ys = self._xs.copy()
-        ys[:, variables] = values
-        gains = self._runner.log_weights(ys) - self._log_weights
-        return gains, self._functions(ys) - self._values
+    move: Any
+    required: bool
+    before: Positions
+    after: Positions
+    variances: Floats  # By slot; infinite where it tallies nothing.
+    rate: float = 0.0  # In the kernel that the last round ran.
 
 
-def steadying(target: Target, kernel: Kernel, record: Record) -> list[tuple[int, ...]]:
-    """Those of the kernel's exact windows whose tallies save more variance than they cost.
+class Mixture:
+    """The candidates that were chosen, to be applied beside the `base` kernel's own moves."""
 
-    Even of a function that is not slow, only what persists in the label is left in the tally.
-    """
-    windows, offsets = kernel.move(Windows).groups(), slot_offsets(target.cardinalities)
-    terms = (
-        channel_means(record.sums[:, :, channel], record.visits[:, :, channel], np.diff(offsets))[1]
-        for channel in (SITE, BLOCK)
-    )
-    site, block = (np.add.reduceat((one**2).mean(axis=(0, 1)), offsets[:-1]) for one in terms)
-    saved = np.where(record.visits[:, :, BLOCK].any(axis=(0, 1)), np.maximum(site - block, 0), 0)
-    price = _MARGIN * (site - saved).sum() * (MEMBERS - 1) / kernel.operations(target)
-    return [one for one in windows if saved[list(one)].sum() > price * target.cost(np.array(one))]
+    def __init__(self, runner: Runner, base: Kernel) -> None:
+        self.base, self._runner = base, runner
+        self._functions = SlowFunctions(runner.target.cardinalities)
+        self._members: list[_Member] = []
+
+    def kernel(self, most_cost: float = math.inf) -> Kernel:
+        """All the moves. If the chosen ones would cost more, they are applied less often."""
+        cost = float(self._costs(self._members) @ [one.rate for one in self._members])
+        kernel, scale = self.base, min(most_cost / max(cost, 1e-9), 1.0)
+        for kind in dict.fromkeys(type(one.move) for one in self._members):
+            members = [one for one in self._members if type(one.move) is kind]
+            moves, rates = [one.move for one in members], np.array([one.rate for one in members])
+            kernel = kernel.using(kind.joined(moves) if moves[1:] else moves[0], scale * rates)
+        return kernel
+
+    def choose(self, found: Survey, candidates: Iterable[Candidate]) -> float:
+        """Try `candidates` and set all rates anew. Return the newcomers' share of a step's cost.
+
+        It is 1 if any is required, since what such a move opens up has not been seen yet.
+        """
+        runner, functions = self._runner, self._functions
+        count = int(np.clip(_MAX_TRIAL_ENTRIES / found.means.shape[1], 4, TRIALS))
+        xs = found.draws.swapaxes(0, 1)[::-1].reshape(-1, found.draws.shape[2])[:count]
+        idle = self.base.idle()
+        new = [self._trial(idle.using(move), xs, move, required) for move, required in candidates]
+        # A move that has no members to join takes the place of the one of its kind.
+        replaced = {type(one.move) for one in new if not hasattr(one.move, "joined")}
+        members = [one for one in self._members if type(one.move) not in replaced] + new
+        with one_blas_thread():
+            functions.add(found)
+            if not members:
+                return 0.0
+            forecast = self._forecast(found, self._trial(self.base, xs), members)
+            fresh = np.arange(len(members)) >= len(members) - len(new)
+            rates = forecast.best_rates(np.where(fresh, _MARGIN, 1.0))
+        runner.budget.charge_overhead(len(members) * 100 * (len(functions.weights) + 30) ** 2)
+        required = np.array([one.required for one in members])
+        if required.any():
+            least = _REQUIRED_SHARE * forecast.cost(rates) / forecast.costs[required].sum()
+            rates[required] = np.maximum(rates[required], min(least, 1.0))
+        for one, rate in zip(members, rates, strict=True):
+            one.rate = float(rate)
+        self._members = [one for one in members if one.rate]
+        share = float(rates[fresh] @ forecast.costs[fresh] / forecast.cost(rates))
+        return 1.0 if required[fresh].any() else share
+
+    def _trial(
+        self, kernel: Kernel, xs: Positions, move: Any = None, required: bool = False
+    ) -> _Member:
+        walkers, record = self._runner.run(kernel, self._runner.place(xs), 1)
+        sums, visits = record.sums.sum(axis=2), record.visits.sum(axis=2)
+        widths = np.diff(slot_offsets(self._runner.target.cardinalities))
+        tallied = visits.any(axis=(0, 1))
+        slots, variances = np.repeat(tallied, widths), np.full(sums.shape[2], np.inf)
+        terms = channel_means(sums[..., slots], visits[..., tallied], widths[tallied])[1]
+        variances[slots] = (terms**2).mean(axis=(0, 1))
+        return _Member(move, required, xs, walkers.positions[:, 0], variances)
+
+    def _costs(self, members: Sequence[_Member]) -> Floats:
+        return np.array([np.sum(one.move.operations(self._runner.target, 1)) for one in members])
+
+    def _forecast(self, found: Survey, own: _Member, members: list[_Member]) -> "_Forecast":
+        functions = self._functions
+        before = {id(one.before): one.before for one in (own, *members)}
+        values = {key: functions.values(xs) for key, xs in before.items()}
+        own_erasure, *others = (
+            _erasure(functions.values(one.after) - values[id(one.before)])
+            for one in (own, *members)
+        )
+        erasures, rates = np.array(others), np.array([one.rate for one in members])
+        # Part of every jump is only the noise around a mode. So the moves that have run get no
+        # more credit, all together, than the round bore out.
+        own_gaps = np.minimum(own_erasure.diagonal(), functions.base_gaps)
+        promised = own_gaps + rates @ erasures.diagonal(0, 1, 2)
+        gaps = functions.gaps(found)
+        credit = np.minimum(gaps / np.maximum(promised, 1e-12), 1)
+        erasures[rates > 0] *= np.sqrt(np.outer(credit, credit))
+        least = np.minimum(gaps, 1 / found.thinning) / 1000
+        functions.base_gaps = np.maximum(own_gaps * credit, least)
+
+        plain = np.where(np.isfinite(own.variances), own.variances, 0) + 1e-12
+        steadying = [np.minimum(plain / (one.variances + 1e-15), _MAX_STEADYING) for one in members]
+        return _Forecast(
+            weights=functions.weights,
+            own_gaps=np.diag(functions.base_gaps),
+            erasures=erasures,
+            variances=plain,
+            # Chance alone seldom halves a variance.
+            steadying=sparse.csr_array(np.maximum(np.array(steadying) - 2, 0)),
+            own_cost=self.base.operations(self._runner.target),
+            costs=self._costs(members),
+        )
+
+
+def _erasure(jumps: Floats) -> Floats:
+    """The rates of forgetting that one application adds, as a matrix on the slow functions."""
+    shares = jumps.T @ jumps / (2 * len(jumps))
+    # Few trials overstate what lies off the diagonal (Ledoit and Wolf, 2004).
+    squares, diagonal = jumps**2 / 2, np.diag(shares.diagonal())
+    across = (squares.sum(axis=1) ** 2 - (squares**2).sum(axis=1)).sum() / len(jumps)
+    signal = ((shares - diagonal) ** 2).sum()
+    shares += min((across - signal) / len(jumps) / (signal + 1e-12), 1) * (diagonal - shares)
+    # To remove the share s is to forget at the rate -ln(1 - s).
+    typical = (shares**2).sum() / (shares.trace() + 1e-12) + 1e-12
+    erasure: Floats = shares * -math.log1p(-min(typical, 0.95)) / typical
+    return erasure
+
+
+class _Forecast(NamedTuple):
+    """The estimates' summed variance and the cost of a step, for any rates of the members."""
+
+    weights: Floats
+    own_gaps: Floats
+    erasures: Floats  # (member, function, function)
+    variances: Floats  # Of each slot's tally under the target's own moves.
+    steadying: Any  # (member, slot): what a member adds to the tally's precision, relatively.
+    own_cost: float
+    costs: Floats
+
+    def cost(self, rates: Floats) -> float:
+        return self.own_cost + float(self.costs @ rates)
+
+    def variance(self, rates: Floats) -> tuple[float, Floats]:
+        """The variance, and how fast it falls with each rate.
+
+        A function that is forgotten at the rate g adds about 2 / g - 2 / (g + 2) times its weight.
+        """
+        gaps = self.own_gaps + np.tensordot(rates, self.erasures, 1)
+        slow, fast = np.linalg.inv([gaps, gaps + 2 * np.eye(len(gaps))])
+        slopes = 2 * (slow * self.weights @ slow - fast * self.weights @ fast)
+        precisions = 1 + self.steadying.T @ rates
+        return (
+            2 * self.weights @ (slow - fast).diagonal() + (self.variances / precisions).sum(),
+            np.tensordot(self.erasures, slopes) + self.steadying @ (self.variances / precisions**2),
+        )
+
+    def best_rates(self, margins: Floats) -> Floats:
+        """Start with all members, since of many like bottlenecks none is worth much alone."""
+        rates = self._balanced(np.minimum(self.own_cost / self.costs, 1))
+        variance, slopes = self.variance(rates)
+        for member in np.argsort(slopes / self.costs, kind="stable"):
+            others = np.where(np.arange(len(rates)) == member, 0, rates)
+            without = self.variance(others)[0]
+            if without <= variance * (self.cost(rates) / self.cost(others)) ** margins[member]:
+                rates, variance = others, without
+        return self._balanced(rates)
+
+    def _balanced(self, rates: Floats) -> Floats:
+        """At the best rates, each member's share of the gain is its share of the cost."""
+        for _ in range(_ITERATIONS if rates.any() else 0):
+            variance, slopes = self.variance(rates)
+            worth = np.maximum(slopes, 0) / variance / (self.costs / self.cost(rates))
+            rates = np.minimum(rates * np.sqrt(worth), 1)
+        return rates

@@ -7,75 +7,68 @@ rates are equal, and most often for the work when there are about twice as many 
 import math
 
 import numpy as np
+from scipy.special import erfinv
 
-from blockmix._engine.adaptation.modes import persistence
+from blockmix._engine.adaptation.survey import DRAWS, Survey, persistence, survey
 from blockmix._engine.core.kernel import Kernel, Walkers
 from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.runner import Runner
 from blockmix._runtime.arrays import Floats
 
-MOST_RUNGS = 48
-_PROBE_STEPS = 12
-_COOLING = 0.6
+_MAX_RUNGS = 48
+_HEATING = 0.6  # Each inverse temperature that is tried, over the one before.
 # At the highest temperature, the variables keep no more than this share of their values.
-_FORGETFUL = 0.15
+_MAX_HOT_PERSISTENCE = 0.15
+_HOT_RUNS = 32  # A few would often seem to disagree by chance.
 
 
-def tempered(
-    runner: Runner, kernel: Kernel, xs: Positions, runs: int, steps: int, hottest: float = 0.0
-) -> tuple[Kernel, Walkers]:
-    """Put `kernel` on a tuned ladder, in about `steps` of so many `runs`.
+def first_ladder(
+    runner: Runner, kernel: Kernel, xs: Positions, hottest: float, steps: int
+) -> Floats | None:
+    """Heat `xs` until `kernel` soon forgets them, or to the inverse temperature `hottest`.
 
-    `xs` are scattered states. The ladder reaches up to a temperature at which the kernel forgets
-    them within a few steps, or else to the inverse temperature `hottest`.
+    Return None if runs of so many `steps` disagree even there. Swaps would then only pass the
+    states around, and chains with like ladders would agree on the wrong weights.
     """
-    betas, spreads = _probe(runner, kernel, xs, hottest)
-    # A normal log weight whose deviation is s has the barrier s / sqrt(pi) for each unit of beta.
-    rejections = -np.diff(betas) * (spreads[1:] + spreads[:-1]) / 2 / math.sqrt(math.pi)
-    betas = _even(betas, rejections)
-    shuffled = runner.rng.permutation(len(xs))
-    order = np.resize(shuffled, (runs, len(betas)))
-    walkers = runner.place(xs[order], len(betas))
-    for share in (0.15, 0.3, 0.55):
-        length = max(round(share * steps), 4)
-        walkers, record = runner.run(kernel.tempered(runner.target, betas), walkers, length)
-        if runner.late():
-            break
-        rates = np.minimum(record.rejections[:, :-1].mean(axis=0) / length, 0.995)
-        old, betas = betas, _even(betas, _barriers(rates))
-        nearest = np.abs(betas[:, None] - old).argmin(axis=1)
-        walkers = runner.place(walkers.positions[:, nearest], len(betas))
-    return kernel.tempered(runner.target, betas), walkers
-
-
-def _probe(runner: Runner, kernel: Kernel, xs: Positions, hottest: float) -> tuple[Floats, Floats]:
-    """Heat some of the states until they are soon forgotten, noting the log weight's spread."""
-    betas, spreads, walkers = [], [], runner.place(xs[:8])
-    beta = 1.0
+    betas, spreads, walkers, beta = [], [], runner.place(xs[:DRAWS]), 1.0
     while True:
-        heated = kernel.tempered(runner.target, np.array([beta]))
-        walkers, record = runner.run(heated, walkers, _PROBE_STEPS, draws=_PROBE_STEPS)
+        hot = kernel.tempered(runner.target, np.array([beta]))
+        walkers = runner.run(hot, walkers, DRAWS // 2)[0]
+        walkers, record = runner.run(hot, walkers, DRAWS, draws=DRAWS)
         betas.append(beta)
-        spreads.append(record.log_weights[:, _PROBE_STEPS // 3 :].std())
-        lasting, most = persistence(record.draws[:, _PROBE_STEPS // 3 :], _PROBE_STEPS // 3)
-        # Runs that all sit in one deep mode have nothing to forget, yet are not free.
-        stuck = (lasting > 0.6 * (most + 0.05)).any() or most.max() < 0.2
-        free = lasting.sum() <= _FORGETFUL * most.sum() and not stuck
-        if beta == hottest or (free and beta < 1):
-            return np.array(betas), np.array(spreads)
-        beta = max(beta * _COOLING if beta > 1e-3 and not runner.late() else 0.0, hottest)
+        spreads.append(record.log_weights.std())
+        if beta == hottest or (beta < 1 and _forgetful(record.draws)):
+            copies = runner.place(xs[np.arange(max(len(xs), _HOT_RUNS)) % len(xs)])
+            if survey(runner, hot, copies, steps).agreed:
+                break
+            if beta == hottest:
+                return None
+        beta = max(beta * _HEATING if beta > 1e-3 else 0.0, hottest)
+    # A normal log weight whose deviation is s has the barrier s / sqrt(pi) for each unit of beta.
+    middles = np.add(spreads[1:], spreads[:-1]) / 2
+    return (
+        _even(np.array(betas), -np.diff(betas) * middles / math.sqrt(math.pi)) if beta < 1 else None
+    )
 
 
-def _barriers(rates: Floats) -> Floats:
-    """The barrier across each gap. A rejection rate near 1 understates it."""
-    from scipy.special import erfinv
+def retuned(runner: Runner, betas: Floats, found: Survey) -> tuple[Floats, Walkers]:
+    """The ladder on which a round's swaps would be rejected equally often, and its runs there."""
+    rates = found.record.rejections[:, :-1].mean(axis=0) / (DRAWS * found.thinning)
+    # A rejection rate near 1 understates the barrier across its gap.
+    new = _even(betas, 2 / math.sqrt(math.pi) * erfinv(np.minimum(rates, 0.995)))
+    nearest = np.abs(new[:, None] - betas).argmin(axis=1)
+    return new, runner.place(found.walkers.positions[:, nearest], len(new))
 
-    barriers: Floats = 2 / math.sqrt(math.pi) * erfinv(rates)
-    return barriers
+
+def _forgetful(draws: Positions) -> bool:
+    lasting, most = persistence(draws, DRAWS // 2)
+    # Runs that all sit in one deep mode have nothing to forget, yet are not free.
+    stuck = (lasting > 0.6 * (most + 0.05)).any() or most.max() < 0.2
+    return bool(lasting.sum() <= _MAX_HOT_PERSISTENCE * most.sum() and not stuck)
 
 
 def _even(betas: Floats, barriers: Floats) -> Floats:
     """A ladder between the same ends, with equal barriers between its rungs."""
     running = np.append(0, np.cumsum(barriers + 1e-3))
-    rungs = int(np.clip(math.ceil(2 * running[-1]) + 1, 2, MOST_RUNGS))
+    rungs = int(np.clip(math.ceil(2 * running[-1]) + 1, 2, _MAX_RUNGS))
     return np.interp(np.linspace(0, running[-1], rungs), running, betas)

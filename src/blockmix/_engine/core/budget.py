@@ -7,9 +7,20 @@ only cut a run short.
 import math
 
 from blockmix._runtime import clock
+from blockmix._runtime.errors import InputError
 
 # An operation is about a nanosecond of compiled code.
 OPERATIONS_PER_SECOND = 1e9
+# What Python and NumPy take for a call into the engine, and for each entry of its arrays.
+_CALL_OPERATIONS, _ENTRY_OPERATIONS = 3e5, 10.0
+_GRACE = 1.03  # Work that was begun in time is abandoned at this multiple of the seconds.
+
+
+class OutOfTimeError(InputError):
+    """Work was abandoned, since `seconds` had passed."""
+
+    def __init__(self, message: str = "The work cannot end in time. Raise seconds.") -> None:
+        super().__init__(message)
 
 
 class Budget:
@@ -22,6 +33,15 @@ class Budget:
     def charge(self, operations: float) -> None:
         """Count work that was done."""
         self.spent += operations
+
+    def charge_overhead(self, entries: float) -> None:
+        """Count a call on arrays of so many entries. A run without `seconds` counts only steps."""
+        if math.isfinite(self.seconds):
+            self.spent += _CALL_OPERATIONS + _ENTRY_OPERATIONS * float(entries)
+
+    def deadline(self) -> float:
+        """The reading of `clock.now` at which work is abandoned."""
+        return self.began + _GRACE * self.seconds
 
     def elapsed(self) -> float:
         """The seconds since it began."""

@@ -1,181 +1,150 @@
-"""The one driver: a pilot, frozen tuning, kept chains and a stopping rule."""
+"""The one driver: adapt, run the kept chains, and act on doubts while there is time."""
 
 import math
-from collections.abc import Callable
-from concurrent.futures import Executor
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from blockmix._engine.core.kernel import Kernel, Record, Walkers
-from blockmix._engine.core.protocols import Target
-from blockmix._engine.core.runner import Runner
-from blockmix._engine.core.store import BATCHES, Store
-from blockmix._engine.core.tally import slot_meanings, slot_offsets
+from blockmix._engine.adaptation.proposer import Proposer
+from blockmix._engine.adaptation.rounds import Adaptation
+from blockmix._engine.core.budget import OutOfTimeError
+from blockmix._engine.core.chains import Chains
+from blockmix._engine.core.goal import Goal
+from blockmix._engine.core.kernel import Kernel, Record
+from blockmix._engine.core.protocols import Positions
+from blockmix._engine.core.tally import slot_meanings
 from blockmix._engine.diagnostics.activity import MoveReport, move_reports
-from blockmix._engine.diagnostics.estimates import Estimates, estimate
+from blockmix._engine.diagnostics.estimates import Estimates
 from blockmix._engine.diagnostics.missed import missed_modes
-from blockmix._engine.diagnostics.verdict import Doubt, chain_doubts
-from blockmix._runtime import clock, progress
-from blockmix._runtime.arrays import Floats, Ints
-from blockmix._runtime.parallel import Workers
+from blockmix._engine.diagnostics.verdict import ONE_CHAIN, Doubt, chain_doubts
+from blockmix._runtime import progress
+from blockmix._runtime.arrays import Floats
 
-MAX_CHAINS = 10_000
-
-
-class Plan(NamedTuple):
-    """What the pilot decided. Nothing in it changes afterwards, so it can cost only speed."""
-
-    kernel: Kernel
-    walkers: Walkers  # One for each kept chain.
-    warm_up: int = 0  # Steps to discard first.
-    least_steps: int = 0  # No precision counts as met in fewer steps than this.
-    seen: Record | None = None  # Scattered runs, whose modes the kept chains should visit.
-    doubts: tuple[Doubt, ...] = ()
-    stride: int = 1  # A step of the kernel counts for so many of the rule's.
-
-
-class Rule(NamedTuple):
-    """Stop after `steps`, or once every error is below `precision`, or at `deadline`.
-
-    `deadline` is a reading of `clock.now`. Each chain records at least `draws` states.
-    No error is put below the mass of so many `unseen` steps.
-    """
-
-    steps: int | None = None
-    precision: float | None = None
-    deadline: float = math.inf
-    draws: int = 0
-    unseen: float = 0.0
+_MAX_RESTARTS = 2
+_STUCK_RHAT = 1.2  # Above this, better moves are a likelier remedy than more steps.
+_LAST_STEPS = 4  # Of the plain kernel, if the time ran out before the chains had made any.
 
 
 class Outcome(NamedTuple):
-    """The kept chains, of `steps` of the kernel each. With no `doubts`, all diagnostics passed."""
+    """The kept chains, of `steps` of the `kernel` each. With no `doubts`, they have converged."""
 
-    plan: Plan
+    kernel: Kernel
     record: Record
     steps: int
+    stride: int  # For how many of the goal's steps each counts.
     estimates: Estimates
-    history: Floats  # A row (clock.now, largest error) for each check.
+    history: Floats  # A row (seconds since the start, largest error) for each check.
     moves: tuple[MoveReport, ...]
     doubts: tuple[Doubt, ...]
 
 
-def sample(
-    target: Target,
-    tuner: Callable[[Runner], Plan],
-    rule: Rule,
-    rng: np.random.Generator,
-    executor: Executor | None = None,
-    *,
-    serial: bool = False,
-) -> Outcome:
-    """Let `tuner` run its pilot, and then follow its plan. `serial` keeps to the calling thread."""
-    with Workers(executor) as workers:
-        runner = Runner(target, rng, None if serial else workers, rule.deadline)
-        with progress.stage("Pilot run"):
-            plan = tuner(runner)
-            walkers = plan.walkers
-            if plan.warm_up:
-                walkers, _ = runner.run(plan.kernel, walkers, plan.warm_up)
-        rule = _in_strides(rule, plan)
-        chains = _Chains(runner, plan.kernel, walkers, rule.unseen)
-        with progress.stage("Sampling", 1.0) as advance:
-            if rule.precision is None and rule.steps is not None:
-                chains.run_for(rule.steps, rule.draws, advance)
-            else:
-                chains.run_until(rule, plan.least_steps, advance)
-        record, estimates = chains.store.record(), chains.estimates
-        variables = slot_meanings(target.cardinalities)[0]
-        doubts = plan.doubts + chain_doubts(record, estimates, variables, rule.precision)
-        if plan.seen is not None:
-            doubts += missed_modes(runner, plan.kernel, plan.seen, record, estimates.means)
-    moves = move_reports(target, plan.kernel, record, chains.steps)
-    return Outcome(plan, record, chains.steps, estimates, np.array(chains.history), moves, doubts)
+class Sampler:
+    """Samples the target of a proposer's runner. A second call of `run` goes on from the first."""
 
+    def __init__(self, proposer: Proposer) -> None:
+        self._proposer, self._runner = proposer, proposer.runner
+        self._adaptation = Adaptation(proposer)
+        self._chains: Chains | None = None
+        self._restarts, self._adapting = 0, 0.0
 
-def _in_strides(rule: Rule, plan: Plan) -> Rule:
-    """The rule in steps of the kernel, each of which gives at most one draw."""
-    if rule.steps is None or plan.stride == 1:
-        return rule
-    steps = -(-rule.steps // plan.stride)
-    most_draws = steps if rule.precision is None else plan.least_steps // 2
-    return rule._replace(steps=steps, draws=min(rule.draws, most_draws))
+    def refute(self, xs: Positions) -> None:
+        """Discard the kept chains, and adapt again with further runs from these states."""
+        self._adaptation.add_runs(xs)
+        self._chains = None
 
+    def run(self, goal: Goal) -> Outcome:
+        """Run until the `goal` is met, or its steps or the budget's seconds are used up."""
+        goal = goal._replace(operations=min(goal.operations, self._runner.budget.operations))
+        earlier = None
+        with suppress(OutOfTimeError):
+            while True:
+                self._chains = self._chains or self._adapted(goal)
+                with progress.stage("Sampling", 1.0) as advance:
+                    unserved = self._keep(self._chains, goal, advance)
+                if not len(unserved):
+                    break
+                earlier, self._restarts = self._chains, self._restarts + 1
+                self.refute(unserved)
+        if self._chains is None or self._chains.store.batches < _LAST_STEPS:
+            self._chains = earlier or self._last_resort(goal)
+        return self._outcome(self._chains, goal)
 
-class _Chains:
-    """The kept chains, which have made so many `steps` each."""
+    def _adapted(self, goal: Goal) -> Chains:
+        runner, before = self._runner, self._runner.budget.spent
+        with progress.stage("Adapting"):
+            kernel, walkers, warm_up = self._adaptation.plan(goal)
+            if warm_up:
+                walkers = runner.run(kernel, walkers, warm_up)[0]
+        self._adapting = runner.budget.spent - before
+        return Chains(runner, kernel, walkers)
 
-    def __init__(self, runner: Runner, kernel: Kernel, walkers: Walkers, unseen: float) -> None:
-        self._runner, self._kernel, self._walkers = runner, kernel, walkers
-        self._offsets: Ints = slot_offsets(runner.target.cardinalities)
-        chains, _, d = walkers.positions.shape
-        self._unseen = unseen / chains
-        self.store, self.steps = Store(chains, self._offsets[-1] + d), 0
-        self.estimates: Estimates
-        self.history: list[tuple[float, float]] = []
-
-    def run_for(self, steps: int, draws: int, advance: progress.Advance) -> None:
-        """Make exactly so many steps, and record so many states."""
-        batches = min(self.store.capacity, steps // 2 * 2)
-        # Several rounds only where one would last long or need much memory.
-        long = steps * self._kernel.operations(self._runner.target) > 1e8
-        size = min(self.store.at_once, 8) if long else self.store.at_once
-        for first in range(0, batches, size):
-            end = min(first + size, batches)
-            length = steps * end // batches - self.steps
-            share = min(draws * (self.steps + length) // steps - self.store.draws, length)
-            self._extend(length, end - first, share, draws)
-            advance(length / steps)
-        self._check()
-
-    def run_until(self, rule: Rule, least_steps: int, advance: progress.Advance) -> None:
-        """Go on in rounds, with a check after each once half the store is full."""
-        store, half, most = self.store, self.store.capacity // 2, rule.steps or math.inf
-        draws = max(-(-rule.draws // half), 1 if half < BATCHES[1] // 2 else 4)
-        length = max(draws, int(min(least_steps, most) // half))
-        began, shown, checking, batches = clock.now(), 0.0, 0.0, 2
-        while True:
-            if store.batches == store.capacity:
-                store.merge()
-                length *= 2
-            batches = min(batches, store.capacity - store.batches)
-            for first in range(0, batches, store.at_once):
-                count = min(store.at_once, batches - first)
-                self._extend(length * count, count, draws * count, draws * store.capacity)
-            before, met = clock.now(), 0.0
-            if checked := store.batches >= half:
-                error = self._check()
-                checking = clock.now() - before
-                met = ((rule.precision or 0) / max(error, 1e-150)) ** 2
-            used = (clock.now() - began) / max(rule.deadline - began, 1e-9)
-            done = min(max(met, used, self.steps / most, shown), 1.0)
-            if checked or used:  # Before that, nothing says how long it will take.
-                advance(done - shown)
-                shown = done
-            # The clock stands still while any thread compiles.
-            pace = max(clock.now() - began, 1e-9) / self.steps
-            left = min((rule.deadline - clock.now() - checking) / pace, most - self.steps)
-            affordable = left / length / (2 if store.batches == store.capacity else 1)
-            owed = store.batches < 4 or store.draws < rule.draws
-            if met > 1 or (affordable < 2 and not owed):
+    def _keep(self, chains: Chains, goal: Goal, advance: progress.Advance) -> Positions:
+        """Run the kept chains. If it is worth adapting again, stop and return the states why."""
+        budget, stride = self._runner.budget, self._proposer.stride(chains.kernel)
+        most = math.inf if goal.steps is None else -(-goal.steps // stride)
+        if goal.precision is None:
+            chains.run_for(max(int(most), _LAST_STEPS), min(goal.draws, int(most)), advance)
+            return self._unserved(chains, goal)
+        shown, reviewed = 0.0, False
+        for _ in chains.checks(most, (goal.operations - budget.spent) / chains.cost, goal.draws):
+            met = min(goal.precision / chains.history[-1][1], 1.0) ** 2
+            done = min(max(met, budget.elapsed() / budget.seconds, chains.steps / most, shown), 1.0)
+            advance(done - shown)
+            shown, finished = done, met == 1 and not self._chain_doubts(chains, goal)
+            # The chains get as much work as adaptation had before they can be given up.
+            if finished or (not reviewed and chains.steps * chains.cost > self._adapting):
+                reviewed = True
+                if len(unserved := self._unserved(chains, goal)):
+                    return unserved
+            if finished or budget.spent > goal.pause:
                 break
-            # Whatever the clock says, checks come after the same numbers of steps.
-            stride = max(half // 4, 2)
-            batches = int(max(min(stride - store.batches % stride, affordable // 2 * 2), 2))
-        if not checked:
-            self._check()
+        return chains.walkers.positions[:0, 0]
 
-    def _check(self) -> float:
-        record = self.store.record()
-        self.estimates = estimate(record.sums, record.visits, self._offsets, self.steps)
-        np.maximum(self.estimates.errors, self._unseen / self.steps, out=self.estimates.errors)
-        self.history.append((clock.now(), float(self.estimates.errors.max())))
-        return self.history[-1][1]
+    def _unserved(self, chains: Chains, goal: Goal) -> Positions:
+        """States in modes that the chains miss or are stuck in, if there is time to adapt again."""
+        ends = chains.walkers.positions[:, 0]
+        affordable = self._runner.budget.spent + 2 * self._adapting < goal.operations
+        if not (self._proposer.adaptive and affordable and self._restarts < _MAX_RESTARTS):
+            return ends[:0]
+        if (chains.estimates.rhat > _STUCK_RHAT).any() and len(chains.kernel.betas) == 1:
+            return ends[np.arange(8) % len(ends)]
+        missed = self._missed(chains)[1]
+        return np.concatenate([missed, missed, ends[:4]]) if len(missed) else missed
 
-    def _extend(self, steps: int, batches: int, draws: int, most_draws: int) -> None:
-        self._walkers, new = self._runner.run(
-            self._kernel, self._walkers, steps, batches=batches, draws=draws
+    def _last_resort(self, goal: Goal) -> Chains:
+        runner, xs = self._runner, self._adaptation.xs
+        xs = self._proposer.starts(1) if xs is None else xs
+        chains = Chains(
+            runner, self._proposer.kernel(), runner.place(xs[np.arange(goal.chains) % len(xs)])
         )
-        self.store.add(new, most_draws)
-        self.steps += steps
+        chains.run_for(_LAST_STEPS, _LAST_STEPS, lambda amount: None)
+        return chains
+
+    def _outcome(self, chains: Chains, goal: Goal) -> Outcome:
+        if chains.checked != chains.steps:
+            chains.check()
+        record, kernel = chains.store.record(), chains.kernel
+        doubts = self._missed(chains)[0] + self._proposer.doubts + self._chain_doubts(chains, goal)
+        return Outcome(
+            kernel=kernel,
+            record=record,
+            steps=chains.steps,
+            stride=self._proposer.stride(kernel),
+            estimates=chains.estimates,
+            history=np.array(chains.history),
+            moves=move_reports(self._runner.target, kernel, record, chains.steps),
+            doubts=doubts + (ONE_CHAIN,) * (goal.chains == 1),
+        )
+
+    def _chain_doubts(self, chains: Chains, goal: Goal) -> tuple[Doubt, ...]:
+        variables = slot_meanings(self._runner.target.cardinalities)[0]
+        record = chains.store.record()
+        return chain_doubts(record, chains.steps, chains.estimates, variables, goal.precision)
+
+    def _missed(self, chains: Chains) -> tuple[tuple[Doubt, ...], Positions]:
+        found, kept = self._adaptation.found, chains.store.record()
+        if found is None:
+            return (), kept.draws[:0, 0]
+        base = self._adaptation.base
+        return missed_modes(self._runner, base, found.record, kept, chains.estimates.means)

@@ -5,7 +5,7 @@ starts down the ladder keeps going (Syed, Bouchard-Cote, Deligiannidis and Douce
 """
 
 import math
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import literal_unroll
@@ -17,36 +17,75 @@ from blockmix._engine.core.randomness import Source, chance
 from blockmix._engine.core.tally import Tally
 from blockmix._runtime.arrays import Floats, Ints
 
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
 
 class Kernel(NamedTuple):
     """`moves`, at the inverse temperatures `betas`, which fall from 1.
 
-    The loop is compiled once for each tuple of kinds, so an unwanted move is left in, empty.
+    A move's `rates` say in what share of the steps each of its members is applied; by default, in
+    all. The loop is compiled once for each tuple of kinds, so an unwanted move is left in, empty.
     """
 
     moves: tuple[Any, ...]
     betas: Floats = np.ones(1)
+    rates: dict[type, Floats | float] = {}  # noqa: RUF012
 
     def move(self, kind: type) -> Any:
         """Its move of this class, or None."""
         return next((move for move in self.moves if isinstance(move, kind)), None)
 
-    def using(self, *moves: Move) -> Self:
-        """With each of `moves` in place of the one of its class."""
-        new = {type(move): move for move in moves}
-        return self._replace(moves=tuple(new.get(type(move), move) for move in self.moves))
+    def using(self, move: Move, rates: Floats | float = 1.0) -> "Kernel":
+        """With `move` in place of the one of its class."""
+        if type(move) not in map(type, self.moves):
+            raise TypeError(f"The kernel has no place for a {type(move).__name__}.")
+        moves = tuple(move if type(old) is type(move) else old for old in self.moves)
+        return Kernel(moves, self.betas, self.rates | {type(move): rates})
+
+    def idle(self) -> "Kernel":
+        """The same places, with no move applied."""
+        return self._replace(rates=dict.fromkeys(map(type, self.moves), 0.0))
 
     def tempered(self, target: Target, betas: Floats) -> "Kernel":
         """The same moves on another ladder."""
         moves = (m.tempered(target, betas) if hasattr(m, "tempered") else m for m in self.moves)
-        return Kernel(tuple(moves), betas)
+        return Kernel(tuple(moves), betas, self.rates)
+
+    def costs(self, target: Target, rungs: int) -> list[Floats]:
+        """For each move, what each member adds to the mean cost of a step on so many rungs."""
+        return [
+            np.atleast_1d(move.operations(target, rungs)) * self.rates.get(type(move), 1.0)
+            for move in self.moves
+        ]
 
     def operations(self, target: Target) -> float:
-        """The cost of a step."""
+        """The mean cost of a step."""
         rungs = len(self.betas)
         # A swap needs the log weight at each rung.
         swaps = 0.25 * rungs * target.cost(np.arange(len(target.cardinalities))) if rungs > 1 else 0
-        return float(sum(move.operations(target, rungs) for move in self.moves) + swaps)
+        return float(np.concatenate(self.costs(target, rungs)).sum() + swaps)
+
+
+class Schedule(NamedTuple):
+    """A kernel as the loop reads it. Move i has the members from ``starts[i]`` on."""
+
+    moves: tuple[Any, ...]
+    betas: Floats
+    starts: Ints
+    rates: Floats
+    phases: Floats  # A member is due when its phase plus steps x rate passes a whole number.
+
+
+def schedule_of(kernel: Kernel, target: Target) -> Schedule:
+    """The phases are spread, so that members which are seldom due take turns."""
+    rates = [
+        np.full(len(costs), kernel.rates.get(type(move), 1.0))
+        for move, costs in zip(kernel.moves, kernel.costs(target, 1), strict=True)
+    ]
+    starts, flat = np.cumsum([0, *map(len, rates)]), np.concatenate(rates)
+    return Schedule(
+        kernel.moves, kernel.betas, starts, flat, np.arange(len(flat), dtype=float) * _GOLDEN % 1
+    )
 
 
 class Walkers(NamedTuple):
@@ -79,11 +118,13 @@ class Workspace(NamedTuple):
     values: Ints
     scratch: Floats
     log_weights: Floats  # One for each rung.
+    due: Ints  # Laid out as in `Schedule`: first the members of each move that are due,
+    counts: Ints  # and how many those are.
 
 
 def advance(
     target: Any,
-    kernel: Kernel,
+    schedule: Schedule,
     state: Any,
     walkers: Walkers,
     record: Record,
@@ -93,7 +134,7 @@ def advance(
     end: int,
 ) -> None:
     """Of the `steps` of each run, counted through all runs, make those from `first` up to `end`."""
-    rungs, batches, draws = len(kernel.betas), record.sums.shape[1], record.draws.shape[1]
+    rungs, batches, draws = len(schedule.betas), record.sums.shape[1], record.draws.shape[1]
     for count in range(first, end):
         run, step = count // steps, count % steps
         batch, positions = step * batches // steps, walkers.positions[run]
@@ -105,27 +146,21 @@ def advance(
         )
         source, draw = Source(walkers.counters[run]), step * draws // steps
         recorded = (step + 1) * draws // steps > draw
+        _list_due(schedule, walkers.steps[run], work)
         for rung in range(rungs):
             if rungs > 1 or step == 0:
                 _copy(positions[rung], state.x)
                 load(target, state)
-            beta = kernel.betas[rung]
+            beta = schedule.betas[rung]
             turn = Turn(
-                beta,
-                rung,
-                source,
-                tally,
-                work.variables,
-                work.values,
-                work.scratch,
-                walkers.steps[run],
+                beta, rung, source, tally, work.variables, work.values, work.scratch, work.due
             )
-            _apply_all(kernel.moves, target, state, turn, record.activity[run])
+            _apply_all(schedule, target, state, turn, work.counts, record.activity[run])
             if rungs > 1 or recorded or step == steps - 1:
                 _copy(state.x, positions[rung])
                 work.log_weights[rung] = log_weight(target, state)
         if rungs > 1:
-            swap(kernel.betas, work.log_weights, walkers, record, run, source)
+            swap(schedule.betas, work.log_weights, walkers, record, run, source)
         walkers.steps[run] += 1
         if recorded:
             _copy(positions[0], record.draws[run, draw])
@@ -133,14 +168,31 @@ def advance(
 
 
 @either_way
-def _apply_all(moves: Any, target: Any, state: Any, turn: Turn, activity: Floats) -> None:
+def _list_due(schedule: Schedule, step: int, work: Workspace) -> None:
+    for move in range(len(work.counts)):
+        first, count = schedule.starts[move], 0
+        for at in range(first, schedule.starts[move + 1]):
+            rate, phase = schedule.rates[at], schedule.phases[at]
+            work.due[first + count] = at - first
+            count += rate == 1 or int(phase + (step + 1) * rate) > int(phase + step * rate)
+        work.counts[move] = count
+
+
+@either_way
+def _apply_all(
+    schedule: Schedule, target: Any, state: Any, turn: Turn, counts: Ints, activity: Floats
+) -> None:
     """Within `advance`, this loop would take more of the stack at every step."""
-    place = 0
+    beta, rung, source, tally, variables, values, scratch, due = turn
+    place, moves = 0, schedule.moves
     for move in literal_unroll(moves):
-        tried, changed = apply(move, target, state, turn)
-        if turn.rung == 0:
-            activity[place, 0] += tried
-            activity[place, 1] += changed
+        if counts[place]:
+            members = due[schedule.starts[place] : schedule.starts[place] + counts[place]]
+            own = Turn(beta, rung, source, tally, variables, values, scratch, members)
+            tried, changed = apply(move, target, state, own)
+            if rung == 0:
+                activity[place, 0] += tried
+                activity[place, 1] += changed
         place += 1  # noqa: SIM113  (Numba cannot unroll `enumerate`.)
 
 

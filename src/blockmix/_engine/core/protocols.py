@@ -10,15 +10,11 @@ from typing import Any, NamedTuple, Protocol
 from numpy.typing import NDArray
 
 from blockmix._engine.core.dispatch import either_way, method
-from blockmix._engine.core.randomness import Source
+from blockmix._engine.core.randomness import Source, chance
 from blockmix._engine.core.tally import Tally
 from blockmix._runtime.arrays import Floats, Ints
 
 Positions = NDArray[Any]  # Integer values of the variables, along the last axis.
-
-
-class UndefinedWeightError(Exception):
-    """The log weight is NaN or +inf at ``state.x``. The target's `audit` words the refusal."""
 
 
 class Target(Protocol):
@@ -26,8 +22,8 @@ class Target(Protocol):
 
     All that changes is in a *state*: a named tuple of arrays, whose field `x` holds the variables.
     Four members are optional: ``extras``, the length of `Tally.extras`; ``compiled()``, the form
-    to hand to Numba, or None if only Python can run it; ``audit(state)``, a check after a run; and
-    ``guard()``, a context that a worker's run is made in.
+    to hand to Numba, or None if only Python can run it; ``audit(state)``, a check after a run,
+    even a failed one; and ``guard()``, a context that a worker's run is made in.
     """
 
     @property
@@ -63,22 +59,23 @@ class Turn(NamedTuple):
     variables: Ints  # Scratch space, an entry for each variable.
     values: Ints  # The same.
     scratch: Floats  # As long as the move's `room`.
-    step: int = 0  # How many steps the run has made.
+    members: Ints  # Those of the move's members that are due at this step.
 
 
 class Move(Protocol):
     """An update that keeps pi, however wrong its tuning. It is never changed.
 
-    A move with tables for each temperature also has ``tempered(target, betas)``, which returns it
-    with those tables.
+    A move may have many *members*, such as its windows, each with its own rate in a kernel. It
+    then has a class method ``joined(moves)``, which gathers their members in one. A move with
+    tables for each temperature has ``tempered(target, betas)``, which returns it with those tables.
     """
 
     @property
     def kind(self) -> str:
         """Its name in reports."""
 
-    def operations(self, target: Any, rungs: int) -> float:
-        """The cost of applying it once at each of so many temperatures."""
+    def operations(self, target: Any, rungs: int) -> float | Floats:
+        """The cost of applying each member once at each of so many temperatures."""
 
     def room(self, target: Any) -> int:
         """The length of `Turn.scratch` that it needs."""
@@ -101,6 +98,14 @@ def share_of(gain: float, beta: float) -> float:
         return 0.0
     odds = math.exp(-abs(beta * gain))
     return (1.0 if gain > 0 else odds) / (1 + odds)
+
+
+@either_way
+def accepted(turn: Turn, gain: float, forth: float, back: float) -> bool:
+    """Metropolis-Hastings, for a proposal whose chances are in the ratio `forth` to `back`."""
+    if gain == -math.inf:
+        return False
+    return bool(chance(turn.source, back * math.exp(min(turn.beta * gain, 600.0)), forth))
 
 
 @either_way

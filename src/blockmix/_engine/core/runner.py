@@ -2,17 +2,26 @@
 
 import functools
 import math
+import os
 import time
 from contextlib import nullcontext
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from blockmix._engine.core.kernel import Kernel, Record, Walkers, Workspace, advance
+from blockmix._engine.core.budget import Budget, OutOfTimeError
+from blockmix._engine.core.kernel import (
+    Kernel,
+    Record,
+    Schedule,
+    Walkers,
+    Workspace,
+    advance,
+    schedule_of,
+)
 from blockmix._engine.core.protocols import (
     Positions,
     Target,
-    UndefinedWeightError,
     load,
     log_weight,
 )
@@ -28,14 +37,19 @@ _MOST_TASKS = 16
 _LEAST_TASK = 2e6
 # Compiled code returns about this often, so that Ctrl-C is noticed. It changes no result.
 _STRETCH_SECONDS = 0.05
+_FIRST_STRETCH = 2e4  # Operations.
 
 _advance = compiled(advance)
 
 
-class _Length(NamedTuple):
+class _Job(NamedTuple):
+    schedule: Schedule
+    cost: float  # Of a step.
     steps: int
     batches: int
     draws: int
+    process: int
+    deadline: float  # By the clock of that process.
 
 
 def rows(table: _Rows, which: Any) -> _Rows:
@@ -51,10 +65,9 @@ def stacked(*tables: _Rows) -> _Rows:
 
 
 class Runner:
-    """Runs kernels on one target, and counts the operations `spent`.
+    """Runs kernels on one target, and charges the `budget`.
 
-    Without `workers`, all runs are made in the calling thread. `deadline` is a reading of
-    `clock.now`.
+    Without `workers`, all runs are made in the calling thread.
     """
 
     def __init__(
@@ -62,10 +75,10 @@ class Runner:
         target: Target,
         rng: np.random.Generator,
         workers: Workers | None = None,
-        deadline: float = math.inf,
+        budget: Budget | None = None,
     ) -> None:
-        self.target, self.rng, self.deadline, self.spent = target, rng, deadline, 0.0
-        self._workers = workers
+        self.target, self.rng, self.workers = target, rng, workers
+        self.budget = budget or Budget()
 
     @functools.cached_property
     def _state(self) -> Any:
@@ -81,78 +94,97 @@ class Runner:
         return Walkers(positions, counters, np.zeros(len(xs), int), np.zeros(shape[:2], int))
 
     def run(
-        self, kernel: Kernel, walkers: Walkers, steps: int, *, batches: int = 1, draws: int = 0
+        self,
+        kernel: Kernel,
+        walkers: Walkers,
+        steps: int,
+        *,
+        batches: int = 1,
+        draws: int = 0,
+        surely: bool = False,
     ) -> tuple[Walkers, Record]:
-        """Go on for `steps`, which are at least as many as the `batches` and the `draws`."""
-        length, runs = _Length(steps, batches, draws), len(walkers.positions)
-        operations = runs * steps * kernel.operations(self.target)
-        self.spent += operations
-        if self._workers is None:
-            return _run(self.target, kernel, length, walkers)
-        tasks = int(np.clip(operations / _LEAST_TASK, 1, min(runs, _MOST_TASKS)))
+        """Go on for `steps`, which are at least as many as the `batches` and the `draws`.
+
+        Raise `OutOfTimeError` once the time is well past, unless the run must `surely` be made.
+        """
+        target, runs = self.target, len(walkers.positions)
+        cost = kernel.operations(target)
+        deadline = math.inf if surely else self.budget.deadline()
+        job = _Job(schedule_of(kernel, target), cost, steps, batches, draws, os.getpid(), deadline)
+        _check_time(job)
+        self.budget.charge(runs * steps * cost)
+        self.budget.charge_overhead(runs * (batches + 1) * target.cardinalities.sum())
+        if self.workers is None:
+            return _run(target, job, walkers)
+        tasks = int(np.clip(runs * steps * cost / _LEAST_TASK, 1, min(runs, _MOST_TASKS)))
         shares = [rows(walkers, share) for share in np.array_split(np.arange(runs), tasks)]
         # The stage that this run belongs to is on display already.
         with progress.showing(lambda title, total: nullcontext(lambda amount: None)):
-            done = self._workers.map(_guarded_run, shares, self.target, kernel, length)
+            done = self.workers.map(_guarded_run, shares, target, job)
         return stacked(*(part[0] for part in done)), stacked(*(part[1] for part in done))
 
     def log_weights(self, xs: Positions) -> Floats:
         """The log weight of each row of `xs`."""
         state, ready = self._state, _ready(self.target)
         xs, values = np.ascontiguousarray(xs, state.x.dtype), np.empty(len(xs))
+        weigh, form = (_weigh, self.target) if ready is None else (_compiled_weigh, ready)
         try:
-            if ready is None:
-                _weigh(self.target, state, xs, values)
-            else:
-                _compiled_weigh(ready, state, xs, values)
-        except UndefinedWeightError:
+            weigh(form, state, xs, values)
+        except Exception:
             _audit(self.target, state)
             raise
         return values
 
-    def late(self) -> bool:
-        """Whether the deadline has passed."""
-        return clock.now() >= self.deadline
 
-
-def _guarded_run(
-    target: Any, kernel: Kernel, length: _Length, walkers: Walkers
-) -> tuple[Walkers, Record]:
+def _guarded_run(target: Any, job: _Job, walkers: Walkers) -> tuple[Walkers, Record]:
     with target.guard() if hasattr(target, "guard") else nullcontext():
-        return _run(target, kernel, length, walkers)
+        return _run(target, job, walkers)
 
 
-def _run(
-    target: Target, kernel: Kernel, length: _Length, walkers: Walkers
-) -> tuple[Walkers, Record]:
+def _run(target: Target, job: _Job, walkers: Walkers) -> tuple[Walkers, Record]:
     walkers, state, ready = rows(walkers, slice(None)), target.new_state(), _ready(target)
     (runs, rungs, d), offsets = walkers.positions.shape, slot_offsets(target.cardinalities)
+    moves = job.schedule.moves
     record = Record(
-        sums=np.zeros((runs, length.batches, 2, offsets[-1])),
-        visits=np.zeros((runs, length.batches, 2, d)),
-        extras=np.zeros((runs, length.batches, getattr(target, "extras", 0))),
-        draws=np.zeros((runs, length.draws, d), state.x.dtype),
-        log_weights=np.zeros((runs, length.draws)),
-        activity=np.zeros((runs, len(kernel.moves), 2)),
+        sums=np.zeros((runs, job.batches, 2, offsets[-1])),
+        visits=np.zeros((runs, job.batches, 2, d)),
+        extras=np.zeros((runs, job.batches, getattr(target, "extras", 0))),
+        draws=np.zeros((runs, job.draws, d), state.x.dtype),
+        log_weights=np.zeros((runs, job.draws)),
+        activity=np.zeros((runs, len(moves), 2)),
         rejections=np.zeros((runs, rungs)),
         round_trips=np.zeros(runs, int),
     )
-    scratch = np.zeros(max(move.room(target) for move in kernel.moves))
-    work = Workspace(offsets, np.zeros(d, int), np.zeros(d, int), scratch, np.zeros(rungs))
+    work = Workspace(
+        offsets=offsets,
+        variables=np.zeros(d, int),
+        values=np.zeros(d, int),
+        scratch=np.zeros(max(move.room(target) for move in moves)),
+        log_weights=np.zeros(rungs),
+        due=np.zeros(len(job.schedule.rates), int),
+        counts=np.zeros(len(moves), int),
+    )
     loop, form = (advance, target) if ready is None else (_advance, ready)
-    done, stretch, total = 0, 1, runs * length.steps
-    try:
-        while done < total:
-            checkpoint()
-            began, end = time.perf_counter(), min(done + stretch, total)
-            loop(form, kernel, state, walkers, record, work, length.steps, done, end)
-            growth = _STRETCH_SECONDS / max(time.perf_counter() - began, 1e-6)
-            done, stretch = end, max(1, int(stretch * growth))
-    except UndefinedWeightError:
-        _audit(target, state)
-        raise
+    done, stretch, total = 0, max(int(_FIRST_STRETCH / (job.cost + 100)), 1), runs * job.steps
+    while done < total:
+        checkpoint()
+        _check_time(job)
+        began, end = time.perf_counter(), min(done + stretch, total)
+        try:
+            loop(form, job.schedule, state, walkers, record, work, job.steps, done, end)
+        except Exception:
+            _audit(target, state)
+            raise
+        growth = _STRETCH_SECONDS / max(time.perf_counter() - began, 1e-6)
+        done, stretch = end, max(1, int(stretch * growth))
     _audit(target, state)
     return walkers, record
+
+
+def _check_time(job: _Job) -> None:
+    """Another process has another clock, so its tasks run to their end."""
+    if job.process == os.getpid() and clock.now() > job.deadline:
+        raise OutOfTimeError
 
 
 def _ready(target: Any) -> Any:

@@ -6,6 +6,7 @@ from blockmix._engine.core.kernel import Record
 
 BATCHES = (8, 64)
 _BYTES = 4e8
+_ALL_BATCHES = 1024  # Over all chains. More would only make each check slower.
 
 
 class Store:
@@ -16,7 +17,8 @@ class Store:
 
     def __init__(self, chains: int, width: int) -> None:
         affordable = _BYTES / (chains * 16 * width)
-        self.capacity = int(2 ** np.floor(np.log2(np.clip(affordable, *BATCHES))))
+        wanted = min(affordable, _ALL_BATCHES / chains)
+        self.capacity = int(2 ** np.floor(np.log2(np.clip(wanted, *BATCHES))))
         self.at_once = int(np.clip(affordable // 8, 1, BATCHES[1]))
         self._dtype = np.float64 if affordable >= BATCHES[1] else np.float32
         self._all: Record
@@ -58,8 +60,8 @@ class Store:
             array[:, : self.draws] = array[:, 1::2]
 
     def record(self) -> Record:
-        """All batches and draws so far."""
-        lengths = [self.batches] * 3 + [self.draws] * 2
+        """All draws so far, and all batches but an odd one at the end."""
+        lengths = [self.batches // 2 * 2] * 3 + [self.draws] * 2
         used = [array[:, :length] for array, length in zip(self._all, lengths, strict=False)]
         used[1] = np.broadcast_to(used[1], (*used[1].shape[:3], self._variables))
         return Record._make([*used, *self._all[5:]])

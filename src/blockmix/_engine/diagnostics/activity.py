@@ -19,8 +19,9 @@ def move_reports(
 ) -> tuple[MoveReport, ...]:
     """The moves that were tried. Work at the higher temperatures counts as tempering."""
     total, (tried, changed) = kernel.operations(target), record.activity.sum(axis=0).T
+    shares = [float(costs.sum() / total) for costs in kernel.costs(target, 1)]
     reports = [
-        MoveReport(move.kind, move.operations(target, 1) / total, float(changed[i] / tried[i]))
+        MoveReport(move.kind, shares[i], float(changed[i] / tried[i]))
         for i, move in enumerate(kernel.moves)
         if tried[i]
     ]

@@ -1,11 +1,12 @@
 """From the batches of the kept chains to estimates of every slot, with their errors."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from blockmix._engine.core.tally import BLOCK, SITE
-from blockmix._engine.diagnostics.convergence import indicator_rhat, standard_errors
+from blockmix._engine.diagnostics.convergence import indicator_rhat, split_rhat, standard_errors
 from blockmix._runtime.arrays import Floats, Ints
 
 _ENTRIES_AT_ONCE = 2**19
@@ -14,33 +15,40 @@ _FEWEST_VISITS = 200
 
 
 class Estimates(NamedTuple):
-    """By slot. `rhat` is NaN for a slot whose estimate is 0 or 1."""
+    """By slot. The diagnostics are NaN for a slot whose estimate is 0 or 1."""
 
     means: Floats
     errors: Floats
-    rhat: Floats
+    rhat: Floats  # Split R-hat, as if the slot's indicator had been averaged.
+    ess: Floats  # How many independent draws would be as precise.
+    batch_rhat: Floats  # Split R-hat of the batches' own means.
 
 
 def estimate(sums: Floats, visits: Floats, offsets: Ints, steps: int) -> Estimates:
     """Pool batches laid out as in `Record`, an even number for each chain, of `steps` in all."""
     chains, batches = sums.shape[:2]
-    result = Estimates(*np.empty((3, offsets[-1])))
+    result = Estimates(*np.empty((len(Estimates._fields), offsets[-1])))
     cuts = np.searchsorted(
         offsets, range(0, offsets[-1], -(-_ENTRIES_AT_ONCE // (chains * batches)))
     )
-    cuts = np.unique(np.append(cuts, len(offsets) - 1))
-    for first, end in zip(cuts[:-1], cuts[1:], strict=True):  # noqa: RUF007
+    for first, end in itertools.pairwise(np.unique(np.append(cuts, len(offsets) - 1))):
         slots = slice(offsets[first], offsets[end])
         means, terms = combined(
             sums[..., slots], visits[..., first:end], offsets[first : end + 1] - offsets[first]
         )
-        means = np.clip(means, 0, 1)
-        halves = means + terms.reshape(2 * chains, batches // 2, -1).mean(axis=1)
+        means, errors = np.clip(means, 0, 1), standard_errors(terms)
+        halves = terms.reshape(2 * chains, batches // 2, -1)
+        shifts, variances = halves.mean(axis=1), means * (1 - means)
         # However steady the conditional laws, a region of mass 1 / steps could have been missed.
-        least = np.sqrt(means * (1 - means)) / (chains * steps)
-        result.means[slots] = means
-        result.errors[slots] = np.maximum(standard_errors(terms), least)
-        result.rhat[slots] = np.where(least > 0, indicator_rhat(halves, steps // 2), np.nan)
+        result.means[slots], result.errors[slots] = means, np.maximum(errors, 1 / (chains * steps))
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            diagnostics = (
+                indicator_rhat(means + shifts, steps // 2),
+                variances / errors**2,
+                split_rhat(shifts, halves.var(axis=1), batches // 2),
+            )
+        for field, values in zip(result[2:], diagnostics, strict=True):
+            field[slots] = np.where(variances > 0, values, np.nan)
     return result
 
 

@@ -1,4 +1,4 @@
-"""Modes that a pilot run stayed in, and that the kept chains never visited."""
+"""Modes that a scattered run stayed in, and that the kept chains never visited."""
 
 import numpy as np
 from scipy.special import entr
@@ -7,59 +7,87 @@ from blockmix._engine.core.kernel import Kernel, Record
 from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.runner import Runner
 from blockmix._engine.core.tally import SITE, slot_meanings, slot_offsets
-from blockmix._engine.diagnostics.verdict import Doubt
+from blockmix._engine.diagnostics.verdict import Doubt, Fault
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.jit import vectorized
 
-_DRAWS = 64  # Of each half of the kept draws, for distances.
+_COMPARED_DRAWS = 64  # Of each half of the kept draws.
 _RARE = 1e-3
-# A mode is passed over if its estimated mass is this far below the kept chains', in logarithms.
-_NEGLIGIBLE = 7.0
+# A mode is passed over if its estimated mass is this far below another's, in logarithms.
+_NEGLIGIBLE_LOG_MASS = 7.0
 
 
 def missed_modes(
     runner: Runner, kernel: Kernel, seen: Record, kept: Record, means: Floats
-) -> tuple[Doubt, ...]:
-    """Doubt the `kept` chains, which found these `means`, if a run in `seen` lived elsewhere.
+) -> tuple[tuple[Doubt, ...], Positions]:
+    """Doubt the `kept` chains, which found these `means`, if runs in `seen` lived elsewhere.
 
     Such a run keeps a value that they never take, or has a higher log weight than they ever
-    reach, or lies farther from all their draws than any of those lies from the rest.
+    reach, or lies farther from all their draws than any of those lies from the rest. Also return
+    where those runs ended.
     """
-    if kept.draws.shape[1] < 8 or seen.draws.shape[1] < 2:
-        return ()
-    cardinalities = runner.target.cardinalities
-    late = seen.draws[
-        :, np.linspace(seen.draws.shape[1] // 2, seen.draws.shape[1] - 1, 3, dtype=int)
-    ]
-    every = max(kept.draws.shape[0] * kept.draws.shape[1] // (2 * _DRAWS), 1)
+    cardinalities, ends = runner.target.cardinalities, seen.draws[:, -1]
+    if kept.draws.shape[1] < 8:
+        return (), ends[:0]
+    late = seen.draws[:, np.linspace(0, seen.draws.shape[1] - 1, 3, dtype=int)]
     early, later = (
-        np.ascontiguousarray(half[:, ::every].reshape(-1, len(cardinalities)))
-        for half in np.array_split(kept.draws, 2, axis=1)
+        np.ascontiguousarray(xs[:: max(len(xs) // _COMPARED_DRAWS, 1)])
+        for xs in (half.reshape(-1, ends.shape[1]) for half in np.array_split(kept.draws, 2, 1))
     )
-    probabilities = _probabilities(late[:, -1], means, cardinalities)
-    steady = (seen.draws == seen.draws[:, -1:]).all(axis=1)
+    probabilities = _probabilities(ends, means, cardinalities)
+    steady = (seen.draws == ends[:, None]).all(axis=1)
     strange = (steady & (probabilities < _RARE)).any(axis=1)
-    spread = kept.log_weights.std()
-    strange |= np.median(seen.log_weights, axis=1) > kept.log_weights.max() + 1 + spread
-    distances = _nearest(late.reshape(-1, late.shape[2]), early).reshape(len(late), -1)
+    highest = kept.log_weights.max() + 1 + kept.log_weights.std()
+    strange |= np.median(seen.log_weights, axis=1) > highest
+    distances = _nearest(late.reshape(-1, ends.shape[1]), early).reshape(len(late), -1)
     strange |= distances.min(axis=1) > 1.25 * _nearest(later, early).max() + 2
-    if not strange.any():
-        return ()
-    runs = np.flatnonzero(strange)
-    masses = np.array([_log_masses(runner, kernel, late[run]).mean() for run in runs])
-    usual = _log_masses(runner, kernel, later[:: max(len(later) // 16, 1)])
-    if masses.max() < usual.mean() - _NEGLIGIBLE:
-        return ()
+    if not len(runs := np.flatnonzero(strange)):
+        return (), ends[:0]
+    masses = np.mean([log_mass_floors(runner, kernel, xs) for xs in late[runs].swapaxes(0, 1)], 0)
+    usual = log_mass_floors(runner, kernel, later[:: max(len(later) // 16, 1)])
+    if not (heavy := masses > usual.mean() - _NEGLIGIBLE_LOG_MASS).any():
+        return (), ends[:0]
     odd = probabilities[runs[masses.argmax()]]
     variables = np.argsort(odd, kind="stable")[: max(np.count_nonzero(odd < 0.5), 1)]
-    return (
-        Doubt(
-            "The pilot saw a mode that the kept chains never visited, so the estimates may be "
-            "wrong by far more than their standard errors. It differs most on {variables}. Run "
-            "more chains for longer, and leave the choice of moves to blockmix.",
-            tuple(variables.tolist()),
-        ),
+    template = (
+        "A mode was missed: a run from a scattered start stayed where the kept chains never went, "
+        "so the estimates may be wrong by far more than their standard errors. It differs most on "
+        "{variables}. A longer run is unlikely to help: leave the choice of moves to blockmix, or "
+        "weigh the modes apart."
     )
+    return (Doubt(template, tuple(variables.tolist()), Fault.MISSED_MODE),), ends[runs[heavy]]
+
+
+def log_mass_floors(runner: Runner, kernel: Kernel, xs: Positions) -> Floats:
+    """A low estimate of the log mass of the mode around each state.
+
+    It is the log weight plus each variable's entropy given all the others.
+    """
+    cold = kernel.tempered(runner.target, np.ones(1))
+    record = runner.run(cold, runner.place(xs), 1, surely=True)[1]
+    return runner.log_weights(xs) + _entropies(record, runner.target.cardinalities)
+
+
+def trapped(runner: Runner, kernel: Kernel, record: Record) -> tuple[Floats, int]:
+    """A high estimate of the log mass of each run's mode, and how many are negligible even so.
+
+    It is the mean log weight plus the entropies of the run's marginals.
+    """
+    weights = record.log_weights
+    ceilings = weights.mean(axis=1) + _entropies(record, runner.target.cardinalities)
+    ceilings += 3 * weights.std(axis=1).mean()
+    best = log_mass_floors(runner, kernel, record.draws[:, -1]).max()
+    return ceilings, int((ceilings < best - _NEGLIGIBLE_LOG_MASS).sum())
+
+
+def _entropies(record: Record, cardinalities: Ints) -> Floats:
+    """For each run, the sum over the variables of the entropy of their tallies."""
+    variables = slot_meanings(cardinalities)[0]
+    visits = np.maximum(record.visits[:, 0, SITE], 1e-300)[:, variables]
+    laws = np.clip(record.sums[:, 0, SITE] / visits, 0, 1)
+    zeros = 1 - laws[:, cardinalities[variables] == 2]
+    entropies: Floats = entr(laws).sum(axis=1) + entr(zeros).sum(axis=1)
+    return entropies
 
 
 def _probabilities(xs: Positions, means: Floats, cardinalities: Ints) -> Floats:
@@ -67,20 +95,6 @@ def _probabilities(xs: Positions, means: Floats, cardinalities: Ints) -> Floats:
     binary = cardinalities == 2
     found = means[slot_offsets(cardinalities)[:-1] + np.where(binary, 0, xs)]
     return np.where(binary & (xs == 0), 1 - found, found)
-
-
-def _log_masses(runner: Runner, kernel: Kernel, xs: Positions) -> Floats:
-    """A rough log mass of the mode around each state: its log weight plus the sites' entropies."""
-    cardinalities = runner.target.cardinalities
-    variables = slot_meanings(cardinalities)[0]
-    cold = kernel.tempered(runner.target, np.ones(1))
-    entropies = np.empty(len(xs))
-    for row in range(len(xs)):
-        record = runner.run(cold, runner.place(xs[row : row + 1]), 1)[1]
-        law = record.sums[0, 0, SITE] / np.maximum(record.visits[0, 0, SITE], 1e-300)[variables]
-        law = np.clip(law, 0, 1)
-        entropies[row] = entr(law).sum() + entr(1 - law[cardinalities[variables] == 2]).sum()
-    return runner.log_weights(xs) + entropies
 
 
 @vectorized

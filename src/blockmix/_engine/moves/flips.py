@@ -1,6 +1,7 @@
 """Flip orbits: a block is a state and that state with a whole set of variables flipped.
 
-To flip a variable is to exchange two of its values, so doing it twice restores the state.
+To flip a variable is to exchange two of its values, so doing it twice restores the state. Where
+variables have more than two, such exchanges generate the orbits of all permutations of the values.
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ import numpy as np
 from blockmix._engine.core.protocols import Positions, Target, Turn, change, commit, share_of
 from blockmix._engine.core.randomness import chance
 from blockmix._engine.core.tally import BLOCK, credit
-from blockmix._runtime.arrays import Ints
+from blockmix._runtime.arrays import Floats, Ints
 
 
 class FlipSet(NamedTuple):
@@ -48,21 +49,25 @@ class Flips(NamedTuple):
 
     @property
     def kind(self) -> str:
-        return "flip orbits"
+        return "permutation orbits" if (self.highs > 1).any() else "flip orbits"
 
     def sets(self) -> list[FlipSet]:
         spans = map(slice, self.starts[:-1], self.starts[1:])
         return [FlipSet(self.variables[at], self.lows[at], self.highs[at]) for at in spans]
 
-    def operations(self, target: Target, rungs: int) -> float:
-        return rungs * sum(target.cost(one.variables) for one in self.sets())
+    @classmethod
+    def joined(cls, moves: Sequence["Flips"]) -> "Flips":
+        return flips_of([one for move in moves for one in move.sets()])
+
+    def operations(self, target: Target, rungs: int) -> Floats:
+        return np.array([rungs * target.cost(one.variables) for one in self.sets()])
 
     def room(self, target: Target) -> int:
         return 0
 
     def apply(self, target: Any, state: Any, turn: Turn) -> tuple[int, int]:
         changed = 0
-        for which in range(len(self.starts) - 1):
+        for which in turn.members:
             first, end, count = self.starts[which], self.starts[which + 1], 0
             for at in range(first, end):
                 j, low, high = self.variables[at], self.lows[at], self.highs[at]
@@ -84,7 +89,7 @@ class Flips(NamedTuple):
             if chance(turn.source, leaving, 1.0):
                 commit(target, state, variables, values, gain)
                 changed += 1
-        return len(self.starts) - 1, changed
+        return len(turn.members), changed
 
 
 def flips_of(sets: Sequence[FlipSet] = ()) -> Flips:

@@ -42,9 +42,13 @@ class Windows(NamedTuple):
     def groups(self) -> list[tuple[int, ...]]:
         return [tuple(row[row >= 0].tolist()) for row in self.variables]
 
-    def operations(self, target: Target, rungs: int) -> float:
-        evaluations = MEMBERS - 1 if self.blocks.shape[2] else 1
-        return rungs * evaluations * sum(target.cost(row[row >= 0]) for row in self.variables)
+    @classmethod
+    def joined(cls, moves: Sequence["Windows"]) -> "Windows":
+        return cls._make(map(np.concatenate, zip(*moves, strict=True)))
+
+    def operations(self, target: Target, rungs: int) -> Floats:
+        evaluations = rungs * (MEMBERS - 1 if self.blocks.shape[2] else 1)
+        return np.array([evaluations * target.cost(row[row >= 0]) for row in self.variables])
 
     def room(self, target: Target) -> int:
         return 2 * MEMBERS
@@ -53,7 +57,7 @@ class Windows(NamedTuple):
         changed, exact = 0, self.blocks.shape[2] > 0
         members = MEMBERS if exact else 2
         gains, law = turn.scratch[:members], turn.scratch[MEMBERS : MEMBERS + members]
-        for which in range(len(self.widths)):
+        for which in turn.members:
             window, digits = self.variables[which, : self.widths[which]], self.digits[which]
             here, patterns, bounds = 0, 1, self.bounds[which]
             for j in window:
@@ -87,7 +91,7 @@ class Windows(NamedTuple):
                 count = _differences(window, digits[there], state.x, turn)
                 commit(target, state, turn.variables[:count], turn.values[:count], gains[chosen])
                 changed += 1
-        return len(self.widths), changed
+        return len(turn.members), changed
 
 
 @either_way
@@ -107,6 +111,12 @@ def patterns_of(xs: Positions, window: Sequence[int], cardinalities: Ints) -> tu
     patterns = xs[:, list(window)] @ places[:-1]
     seen = np.bincount(patterns, minlength=places[-1])
     return patterns, (1 - _SMOOTHING) * seen / len(xs) + _SMOOTHING / places[-1]
+
+
+def no_windows(exact: bool) -> Windows:
+    """The move, with nothing to do."""
+    nothing = np.zeros(0, np.int64)
+    return windows_of([], nothing, nothing, exact, np.random.default_rng(0))
 
 
 def windows_of(

@@ -1,1 +1,1 @@
-"""Block averaging on {0,1}^d, for targets known only by an unnormalised log density."""
+"""Block averaging for targets that are known only by an unnormalised log density."""

@@ -1,6 +1,5 @@
-"""`sample_binary`: the engine's front for a black-box density."""
+"""`sample_binary` and `sample_discrete`: the checks of a black-box density and its arguments."""
 
-import functools
 import math
 import pickle
 from collections.abc import Iterable
@@ -10,22 +9,31 @@ import numpy as np
 from numba.extending import is_jitted
 from numpy.typing import ArrayLike
 
-from blockmix._engine.adaptation.support import pinned, pinned_doubt
-from blockmix._engine.core.driver import MAX_CHAINS, Outcome, Rule, sample
-from blockmix._engine.core.runner import Runner
-from blockmix._engine.diagnostics.probes import probe
-from blockmix._engine.diagnostics.verdict import DISAGREE, Doubt, disagreement
-from blockmix._engine.moves.flips import Flips
-from blockmix._engine.moves.windows import WIDTH, Windows
-from blockmix._runtime.arrays import Floats, Seed
+from blockmix._engine.core.goal import MAX_CHAINS
+from blockmix._engine.core.protocols import Positions
+from blockmix._engine.moves.windows import WIDTH
+from blockmix._runtime.arrays import Seed
 from blockmix._runtime.checks import MAX_STEPS, generator, one_of, require_memory, whole_number
 from blockmix._runtime.errors import InputError, warn
-from blockmix._runtime.jit import thread_safe
-from blockmix._targets.density.pilot import RUNS, Options, heat_bath, plan
-from blockmix._targets.density.result import BinarySample, rhat_of, sample_of
-from blockmix._targets.density.target import Bits, Density, LogDensity, evaluate
+from blockmix._targets.density.proposer import Options
+from blockmix._targets.density.result import (
+    BinarySample,
+    DiscreteSample,
+    binary_sample,
+    discrete_sample,
+)
+from blockmix._targets.density.solve import Solution, solve
+from blockmix._targets.density.target import (
+    BitDensity,
+    Density,
+    LogDensity,
+    Remembered,
+    State,
+    evaluate,
+)
 
-_FEWEST_STEPS = 8
+_MIN_STEPS = 8
+_MAX_STATES = 2**15
 _START_ATTEMPTS = 100
 
 
@@ -44,9 +52,10 @@ def sample_binary(
     """Sample a law on {0,1}^d, averaging within blocks that remove its slow modes.
 
     One step is a heat-bath sweep of all coordinates, then an update of each window (a few
-    coordinates redrawn together) and of each flip orbit (any number flipped together). A pilot run
-    chooses those, and adds parallel tempering if they are not enough. All tuning is frozen before
-    the kept draws, so a poor pilot costs speed, never correctness.
+    coordinates redrawn together) and of each flip orbit (any number flipped together). Short runs
+    choose those, and add parallel tempering if they are not enough. All tuning is frozen before
+    the kept draws. Where it costs less to list the states than to sample them, they are listed:
+    the means are then exact, and the draws independent.
 
     Parameters
     ----------
@@ -55,16 +64,16 @@ def sample_binary(
         A `numba.njit` function is far faster. Beware that ``2 * x - 1`` wraps around in uint8.
     d : int
     steps : int
-        Kept draws of each chain. A tenth as many are discarded first.
+        Kept draws of each chain.
     chains : int
     start : array_like, optional
-        A state with positive mass, or one for each chain; by default, states from the pilot.
-        With tempering, the pilot's runs from these states are among those that start the chains.
+        A state with positive mass, or one for each chain; by default, where adaptation ended.
+        If runs from different states disagree, the chains start from the most different ones.
     windows : sequence of sequences of int, optional
-        Groups of 2 to 6 coordinates, in place of all the moves that the pilot would choose. Empty
+        Groups of 2 to 6 coordinates, in place of all the moves that adaptation would choose. Empty
         for plain heat-bath sweeps.
     update : {"metropolis", "gibbs"}
-        Propose a window's pattern from the pilot's frequencies, at one evaluation; or draw
+        Propose a window's pattern by its frequency so far, at one evaluation; or draw
         exactly within a block of four patterns, at three.
     rng : int or numpy.random.Generator, optional
     executor : concurrent.futures.Executor, optional
@@ -73,53 +82,89 @@ def sample_binary(
 
     Examples
     --------
-    Two coordinates that nearly always differ, which single flips seldom exchange:
+    Among twenty, two coordinates that nearly always differ, which single flips seldom exchange:
 
-    >>> sample = sample_binary(lambda x: 9.0 * (x[0] != x[1]), 3, rng=0)
-    >>> sample.windows, sample.mean.round(1)
+    >>> sample = sample_binary(lambda x: 9.0 * (x[0] != x[1]), 20, steps=500, rng=0)
+    >>> sample.windows, sample.mean[:3].round(1)
     (((0, 1),), array([0.5, 0.5, 0.5]))
     """
-    _check_callable(log_density, executor)
     d = whole_number("d", d, 1)
-    steps = whole_number("steps", steps, _FEWEST_STEPS, MAX_STEPS)
-    chains = whole_number("chains", chains, 1, MAX_CHAINS)
+    require_memory(1e3 * d, f"{d:,} coordinates", "Use fewer.")
     gibbs = one_of("update", update, ("metropolis", "gibbs")) == "gibbs"
     chosen = None if windows is None else _checked_windows(windows, d)
-    source = generator(rng)
+    target = BitDensity(log_density, np.full(d, 2))
+    return binary_sample(_solved(target, steps, chains, start, rng, executor, chosen, gibbs))
+
+
+def sample_discrete(
+    log_density: LogDensity,
+    states: Iterable[int],
+    *,
+    steps: int = 2000,
+    chains: int = 4,
+    start: ArrayLike | None = None,
+    rng: Seed = None,
+    executor: Executor | None = None,
+) -> DiscreteSample:
+    """Sample a law on categorical variables, such as cluster labels or genotypes.
+
+    It works as `sample_binary` does. The blocks on offer are windows, orbits that permute the
+    states of a set of variables, and exchanges that keep the total of the states.
+
+    Parameters
+    ----------
+    log_density : callable
+        From an int64 array, whose entry j is one of ``range(states[j])``, to the unnormalised log
+        probability, which may be -inf. A `numba.njit` function is far faster.
+    states : sequence of int
+        Each variable's number of states.
+    steps, chains, start, rng, executor
+        As for `sample_binary`.
+
+    Examples
+    --------
+    >>> sample = sample_discrete(lambda x: np.log(1 + x[0]) + 9.0 * (x[0] == x[1]), [3, 3], rng=0)
+    >>> sample.marginals[1].round(2)
+    array([0.17, 0.33, 0.5 ])
+    """
+    try:
+        sizes = [whole_number("A number of states", count, 1, _MAX_STATES) for count in states]
+    except TypeError:
+        sizes = []
+    if not sizes:
+        raise InputError("states must list each variable's number of states, such as [3] * 10.")
+    target = Density(log_density, np.array(sizes))
+    return discrete_sample(_solved(target, steps, chains, start, rng, executor), np.array(sizes))
+
+
+def _solved(
+    target: Density,
+    steps: int,
+    chains: int,
+    start: ArrayLike | None,
+    rng: Seed,
+    executor: Executor | None,
+    windows: list[tuple[int, ...]] | None = None,
+    gibbs: bool = False,
+) -> Solution:
+    _check_callable(target.function, executor)
+    steps = whole_number("steps", steps, _MIN_STEPS, MAX_STEPS)
+    chains, source = whole_number("chains", chains, 1, MAX_CHAINS), generator(rng)
+    d, noun = len(target.cardinalities), "coordinate" if target.dtype is np.uint8 else "variable"
     require_memory(
-        d * (2.0 * chains * steps + 1000.0 * RUNS),
-        f"{chains:,} x {steps:,} draws of {d:,} coordinates",
+        2.0 * chains * steps * target.new_state().x.nbytes + 16e3 * target.cardinalities.sum(),
+        f"{chains:,} x {steps:,} draws of {d:,} {noun}s",
         "Use fewer steps or chains.",
     )
-    starts = _starts(log_density, d, chains, start, source)
-    target = Density(log_density, np.full(d, 2))
-    tuner = functools.partial(plan, Options(steps, starts, start is not None, chosen, gibbs))
-    # Threads would only queue for the interpreter, and the function may not be safe on them.
-    serial = executor is None and not thread_safe(log_density)
-    outcome = sample(target, tuner, Rule(steps, draws=steps), source, executor, serial=serial)
-
-    kernel, rhat = outcome.plan.kernel, rhat_of(outcome.record.draws)
-    doubts = _doubts(Runner(target, source), outcome, rhat)
-    for doubt in doubts:
-        warn(doubt.worded(range(d), "coordinate"))
-    sets = [tuple(one.variables.tolist()) for one in kernel.move(Flips).sets()]
-    windows = kernel.move(Windows).groups() + [one for one in sets if len(one) <= WIDTH]
-    return sample_of(outcome, rhat, list(dict.fromkeys(windows)), converged=not doubts)
-
-
-def _doubts(runner: Runner, outcome: Outcome, rhat: Floats) -> tuple[Doubt, ...]:
-    """The engine's doubts, with those that only a full record of the draws can raise."""
-    draws, doubts = outcome.record.draws, outcome.doubts
-    if found := disagreement(rhat, np.arange(len(rhat))):
-        doubts = (*found, *(doubt for doubt in doubts if not doubt.template.startswith(DISAGREE)))
-    if (draws == draws[:, :1]).all():
-        stuck = Doubt(
-            "No chain ever left its state. Unless that state holds nearly all the mass, the moves "
-            "cannot reach the rest: give each chain its own start, and name windows."
-        )
-        return (stuck,)
-    doubts = pinned_doubt(pinned(runner, draws)) + doubts
-    return doubts or probe(runner, outcome, heat_bath(runner))
+    options = Options(
+        steps, _starts(target, chains, start, source), start is not None, windows, gibbs
+    )
+    if not is_jitted(target.function):
+        target = target._replace(function=Remembered(target.function))
+    found = solve(target, options, source, executor)
+    for doubt in found.doubts:
+        warn(doubt.worded(range(d), noun))
+    return found
 
 
 def _check_callable(log_density: LogDensity, executor: Executor | None) -> None:
@@ -150,40 +195,45 @@ def _checked_windows(windows: Iterable[Iterable[int]], d: int) -> list[tuple[int
 
 
 def _starts(
-    log_density: LogDensity, d: int, chains: int, start: ArrayLike | None, rng: np.random.Generator
-) -> Bits:
+    target: Density, chains: int, start: ArrayLike | None, rng: np.random.Generator
+) -> Positions:
     """A state with positive mass for each chain."""
     if start is None:
-        starts = np.stack([_random_start(log_density, d, rng) for _ in range(chains)])
+        starts = np.stack([_random_start(target, rng) for _ in range(chains)])
     else:
-        try:
-            given = np.asarray(start, dtype=float)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"start must be an array of zeros and ones ({error}).") from error
-        if given.shape not in ((d,), (chains, d)):
-            raise InputError(
-                f"start must have the shape {(d,)} or {(chains, d)}, not {given.shape}."
-            )
-        if not np.isin(given, (0, 1)).all():
-            raise InputError("start must hold only zeros and ones; code a spin of -1 as 0.")
-        starts = np.array(np.broadcast_to(given, (chains, d)), np.uint8, order="C")
+        starts = _checked_start(target, chains, start)
     for chain, x in enumerate(starts):
-        if evaluate(log_density, x) == -math.inf:
+        if (value := evaluate(target.function, x)) == -math.inf:
             raise InputError(
                 f"log_density is -inf at the start of chain {chain}. Give a start that has mass."
             )
         # A Python function is handed copies, but compiled sweeps lend out the state itself.
-        if is_jitted(log_density):
-            log_density(lent := x.copy())
+        if is_jitted(target.function):
+            target.function(lent := x.copy())
             if not np.array_equal(lent, x):
                 raise InputError("log_density changes its argument. Let it work on a copy.")
+    target.audit(State(x, np.full(2, value)))
     return starts
 
 
-def _random_start(log_density: LogDensity, d: int, rng: np.random.Generator) -> Bits:
+def _checked_start(target: Density, chains: int, start: ArrayLike) -> Positions:
+    d, bits = len(target.cardinalities), isinstance(target, BitDensity)
+    values = "zeros and ones" if bits else "whole numbers, from 0 to one less than states"
+    try:
+        given = np.asarray(start, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"start must be an array of {values} ({error}).") from error
+    if given.shape not in ((d,), (chains, d)):
+        raise InputError(f"start must have the shape {(d,)} or {(chains, d)}, not {given.shape}.")
+    if not (given == np.clip(given.round(), 0, target.cardinalities - 1)).all():
+        raise InputError(f"start must hold only {values}{'; code a spin of -1 as 0' * bits}.")
+    return np.array(np.broadcast_to(given, (chains, d)), target.dtype, order="C")
+
+
+def _random_start(target: Density, rng: np.random.Generator) -> Positions:
     for _ in range(_START_ATTEMPTS):
-        x = rng.integers(2, size=d, dtype=np.uint8)
-        if evaluate(log_density, x) > -math.inf:
+        x: Positions = rng.integers(target.cardinalities).astype(target.dtype)
+        if evaluate(target.function, x) > -math.inf:
             return x
     raise InputError(
         f"log_density is -inf at each of {_START_ATTEMPTS} random states. Give a start that has "

@@ -1,11 +1,11 @@
-"""The heat bath for a density in plain Python, where the general one would cost more than it."""
+"""The heat bath for a density on bits in plain Python, where the general one is too slow."""
 
 from typing import Any
 
 from blockmix._engine.core.protocols import Turn, share_of
 from blockmix._engine.core.tally import SITE
 from blockmix._engine.moves.sites import Sites
-from blockmix._targets.density.target import CURRENT, evaluate
+from blockmix._targets.density.target import CURRENT
 
 
 class PythonSites(Sites):
@@ -16,7 +16,7 @@ class PythonSites(Sites):
         current, ones, changed = float(state.log_weights[CURRENT]), [], 0
         for j, here in zip(self.order.tolist(), x[self.order].tolist(), strict=True):
             x[j] = 1 - here
-            value = evaluate(function, x)
+            value = function(x)
             leaving = share_of(value - current, beta)
             ones.append(1 - leaving if here else leaving)
             if chance(leaving, 1.0):

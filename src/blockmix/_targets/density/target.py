@@ -1,4 +1,4 @@
-"""A black-box log density on {0,1}^d as a target of the engine."""
+"""A black-box log density as a target of the engine."""
 
 import functools
 import math
@@ -13,21 +13,21 @@ from numba.extending import is_jitted, typeof_impl
 from numpy.typing import NDArray
 
 from blockmix._engine.core.dispatch import compiled_form, either_way
-from blockmix._engine.core.protocols import UndefinedWeightError
+from blockmix._engine.core.protocols import Positions
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.errors import InputError
 from blockmix._runtime.jit import thread_safe
 
 Bits: TypeAlias = NDArray[np.uint8]
-LogDensity: TypeAlias = Callable[[Bits], float]
+LogDensity: TypeAlias = Callable[[Any], float]
 
-_SIGNATURE = numba.float64(numba.uint8[::1])
 CURRENT, _LATEST = 0, 1
 _ONE_AT_A_TIME = threading.Lock()
+_MEMO_BYTES = 5e7
 
 
 class State(NamedTuple):
-    x: Bits
+    x: Positions
     log_weights: Floats  # That of x, and the latest one evaluated.
 
 
@@ -37,25 +37,34 @@ class Density(NamedTuple):
     function: LogDensity
     cardinalities: Ints
 
+    @property
+    def dtype(self) -> type:
+        """Of the array that `function` takes."""
+        return np.int64
+
     def new_state(self) -> State:
-        return State(np.zeros(len(self.cardinalities), np.uint8), np.zeros(2))
+        return State(np.zeros(len(self.cardinalities), self.dtype), np.zeros(2))
 
     def cost(self, variables: Ints) -> float:
         # An evaluation reads every coordinate, and a change writes some.
         return 20.0 + len(self.cardinalities) + len(variables)
 
     def compiled(self) -> "Density | None":
-        return self._replace(function=_adapted(self.function)) if is_jitted(self.function) else None
+        return (
+            self._replace(function=_adapted(self.function, self.dtype))
+            if is_jitted(self.function)
+            else None
+        )
 
     def guard(self) -> AbstractContextManager[Any]:
         """Threads take turns at a function that Numba would abort the process for sharing."""
         if not is_jitted(self.function):
             return nullcontext()
-        _adapted(self.function)  # Its parallel loops show only once it is compiled.
+        _adapted(self.function, self.dtype)  # Its parallel loops show only once it is compiled.
         return nullcontext() if thread_safe(self.function) else _ONE_AT_A_TIME
 
     def audit(self, state: State) -> None:
-        value = evaluate(self.function, state.x)
+        value = evaluate(getattr(self.function, "original", self.function), state.x)
         if not math.isclose(state.log_weights[CURRENT], value, rel_tol=1e-5, abs_tol=1e-5):
             raise InputError(
                 "log_density gave two different values for one state. It must be a fixed "
@@ -69,13 +78,14 @@ class Density(NamedTuple):
         return float(state.log_weights[CURRENT])
 
     def change(self, state: State, variables: Ints, values: Ints) -> float:
-        _flip(state.x, variables)
+        _exchange(state.x, variables, values)
         state.log_weights[_LATEST] = _value(self.function, state.x)
-        _flip(state.x, variables)
+        _exchange(state.x, variables, values)
         return float(state.log_weights[_LATEST] - state.log_weights[CURRENT])
 
     def commit(self, state: State, variables: Ints, values: Ints, gain: float) -> None:
-        _flip(state.x, variables)
+        for at in range(len(variables)):
+            state.x[variables[at]] = values[at]
         current, latest = state.log_weights[CURRENT], state.log_weights[_LATEST]
         if abs(gain) > 1e6:  # The sum would lose digits.
             state.log_weights[CURRENT] = _value(self.function, state.x)
@@ -83,9 +93,40 @@ class Density(NamedTuple):
             state.log_weights[CURRENT] = latest if latest - current == gain else current + gain
 
 
-def evaluate(log_density: LogDensity, x: Bits) -> float:
+class BitDensity(Density):
+    """A density on bits, which it takes as bytes."""
+
+    @property
+    def dtype(self) -> type:
+        return np.uint8
+
+
+class Remembered:
+    """A density in plain Python, which is called only once for a state while there is room."""
+
+    def __init__(self, original: LogDensity) -> None:
+        self.original = original
+        self._values: dict[bytes, float] = {}
+
+    def __call__(self, x: Positions) -> float:
+        value = self._values.get(key := x.tobytes())
+        if value is None:
+            if len(self._values) * (len(key) + 100) > _MEMO_BYTES:
+                self._values.clear()
+            value = self._values[key] = evaluate(self.original, x)
+        return value
+
+    def __reduce__(self) -> tuple[type, tuple[LogDensity]]:
+        return Remembered, (self.original,)
+
+
+def evaluate(log_density: LogDensity, x: Positions) -> float:
     """The log density at x, from Python and checked."""
-    value: Any = log_density(x.copy())
+    try:
+        value: Any = log_density(x.copy())
+    except Exception as error:
+        error.add_note(f"log_density raised this at the state {np.array2string(x, threshold=64)}.")
+        raise
     if not isinstance(value, float) and (
         np.ndim(value) or np.asarray(value).dtype.kind not in "iuf"
     ):
@@ -98,14 +139,14 @@ def evaluate(log_density: LogDensity, x: Bits) -> float:
     return float(value)
 
 
-def _value(log_density: LogDensity, x: Bits) -> float:
-    return evaluate(log_density, x)
+def _value(log_density: LogDensity, x: Positions) -> float:
+    return log_density(x) if isinstance(log_density, Remembered) else evaluate(log_density, x)
 
 
-def _compiled_value(log_density: LogDensity, x: Bits) -> float:
+def _compiled_value(log_density: LogDensity, x: Positions) -> float:
     value = log_density(x)
     if not value < math.inf:
-        raise UndefinedWeightError
+        raise ValueError("The log density is NaN or +inf.")  # The audit says where.
     return value
 
 
@@ -113,23 +154,31 @@ compiled_form(_value, lambda log_density, x: _compiled_value)
 
 
 @either_way
-def _flip(x: Bits, variables: Ints) -> None:
-    for j in variables:
-        x[j] ^= 1
+def _exchange(x: Positions, variables: Ints, values: Ints) -> None:
+    for at in range(len(variables)):
+        x[variables[at]], values[at] = values[at], x[variables[at]]
 
 
 @functools.lru_cache(maxsize=8)
-def _adapted(log_density: LogDensity) -> Any:
+def _adapted(log_density: LogDensity, dtype: type) -> Any:
     """The user's function under the one signature that the cached loop was compiled for."""
 
-    def adapter(x: Bits) -> float:
+    def adapter(x: Positions) -> float:
         return log_density(x)
 
     # The notice about compiling blockmix's own loops does not apply to this one.
     adapter.__module__ = "log_density"
-    return numba.njit(_SIGNATURE, nogil=True)(adapter)
+    return numba.njit(_signature(dtype), nogil=True)(adapter)
 
 
-# The density is passed as a pointer, so one compilation serves every density.
-_TYPE = numba.types.NamedTuple([numba.types.FunctionType(_SIGNATURE), numba.int64[::1]], Density)
-typeof_impl.register(Density)(lambda value, context: _TYPE)
+def _signature(dtype: type) -> Any:
+    return numba.float64(numba.from_dtype(np.dtype(dtype))[::1])
+
+
+def _numba_type(density: Density, context: Any) -> Any:
+    """The function is passed as a pointer, so one compilation serves every density."""
+    function = numba.types.FunctionType(_signature(density.dtype))
+    return numba.types.NamedTuple([function, numba.int64[::1]], type(density))
+
+
+typeof_impl.register(Density)(_numba_type)

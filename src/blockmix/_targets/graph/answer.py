@@ -8,6 +8,7 @@ import numpy as np
 
 from blockmix._engine.core.budget import Budget
 from blockmix._engine.diagnostics.convergence import largest_rhat
+from blockmix._engine.diagnostics.verdict import headline
 from blockmix._runtime.errors import InputError
 from blockmix._targets.graph.model.checking import Model
 from blockmix._targets.graph.model.naming import Naming
@@ -99,10 +100,7 @@ class Answer(NamedTuple):
         """Exact, converged or neither."""
         if self.exact:
             return "exact, up to round-off"
-        if self.solution.doubts:
-            what = "the marginals" if self.solution.log_z is None else "ln Z and the marginals"
-            return f"NOT converged: {what} may be off by more than their standard errors"
-        return "converged: sampled, and every diagnostic passed"
+        return headline(self.solution.doubts)
 
     def overview(self) -> list[tuple[str, str]]:
         """The verdict and the figures behind it, as rows of a table."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from blockmix._engine.core.budget import OutOfTimeError
 from blockmix._runtime import progress
 from blockmix._runtime.checks import require_memory
 from blockmix._runtime.errors import InputError
@@ -9,7 +10,6 @@ from blockmix._targets.graph.exact.marginals import solve_exactly
 from blockmix._targets.graph.exact.orders import what_fits
 from blockmix._targets.graph.model.adjacency import adjacency, restricted
 from blockmix._targets.graph.model.factors import Factors, Flags
-from blockmix._targets.graph.model.timing import OutOfTimeError
 from blockmix._targets.graph.solution import (
     ImpossibleError,
     LogZ,

@@ -1,21 +1,24 @@
 """The way in: from a `Regression` to its `Posterior`, by listing the models or sampling them."""
 
 from concurrent.futures import Executor
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from blockmix._engine.core.driver import MAX_CHAINS
+from blockmix._engine.core.goal import MAX_CHAINS
 from blockmix._runtime.arrays import Floats, Seed
 from blockmix._runtime.checks import MAX_STEPS, generator, one_of, real_number, whole_number
 from blockmix._targets.regression.data.reduced import reduce
-from blockmix._targets.regression.glm.sampled import sampled_glm
+from blockmix._targets.regression.glm.proposer import GlmProposer
 from blockmix._targets.regression.glm.target import GlmSpace, all_log_weights, glm_space
 from blockmix._targets.regression.interface import Models, Posterior, Regression
 from blockmix._targets.regression.posterior.exact import check_listable, enumerated, summary_of_all
 from blockmix._targets.regression.posterior.round_off import round_off_doubts
 from blockmix._targets.regression.posterior.summary import Summary
+from blockmix._targets.regression.proposer import LinearPlainProposer, ModelProposer, PlainProposer
 from blockmix._targets.regression.sampled import sampled
+from blockmix._targets.regression.target import model_space
 
 METHODS = ("auto", "exact", "averaged", "toggle", "swap")
 _ALWAYS_LISTED, _LISTED_BY_DEFAULT = 12, 20
@@ -51,16 +54,21 @@ def solve(
     if method == "exact":
         check_listable(d)
     if space is not None:
-        listed = method == "exact"
-        found = (
-            summary_of_all(all_log_weights(space)) if listed else sampled_glm(space, method, *run)
-        )
+        if method == "exact":
+            found = summary_of_all(all_log_weights(space))
+        else:
+            untuned = partial(PlainProposer, swaps=method == "swap")
+            found = sampled(space, GlmProposer if method == "averaged" else untuned, *run)
         return _restored(found, method, regression.always, None)
     data, restoration = reduce(regression)
     if method == "exact":
         found = enumerated(data, restoration.response)
     else:
-        found = sampled(data, restoration.response, method, *run)
+        plain = partial(LinearPlainProposer, swaps=method == "swap")
+        propose = partial(
+            ModelProposer if method == "averaged" else plain, response=restoration.response
+        )
+        found = sampled(model_space(data), propose, *run)
     doubts = round_off_doubts(data, restoration.response, found)
     found = found._replace(doubts=doubts + found.doubts)
     coefficients = restoration.coefficients(found.coefficients, found.shrinkage)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockmix._engine.core.budget import Budget
+from blockmix._engine.core.budget import Budget, OutOfTimeError
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError
 from blockmix._runtime.memory import memory_limit
@@ -24,7 +24,7 @@ from blockmix._targets.graph.exact.greedy import (
 from blockmix._targets.graph.model.adjacency import Adjacency, breadth_first
 from blockmix._targets.graph.model.factors import Flags, Indices
 from blockmix._targets.graph.model.kept import Kept
-from blockmix._targets.graph.model.timing import OutOfTimeError, overdue
+from blockmix._targets.graph.model.timing import overdue
 
 OPERATIONS_PER_ENTRY = 12.0
 # The search goes on while it has cost less than this share of the elimination that it prepares.

@@ -4,25 +4,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from blockmix._engine.core.budget import Budget
+from blockmix._engine.core.budget import Budget, OutOfTimeError
 from blockmix._runtime import clock
 from blockmix._runtime.arrays import Floats
-from blockmix._runtime.errors import InputError
 from blockmix._runtime.parallel import checkpoint
 
 # Such work may run this far past `seconds`, so that a small model is always answered.
 _GRACE_SECONDS = 0.6
 # Between two looks at the clock, which are also chances for Ctrl-C.
 STRETCH_OPERATIONS = 3e7
-
-
-class OutOfTimeError(InputError):
-    """The work cannot end within `seconds`."""
-
-    def __init__(
-        self, message: str = "Exact elimination cannot end in time. Raise seconds."
-    ) -> None:
-        super().__init__(message)
 
 
 def overdue(budget: Budget, seconds_needed: float = 0.0) -> bool:

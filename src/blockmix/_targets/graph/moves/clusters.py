@@ -31,8 +31,9 @@ class Clusters(NamedTuple):
     def kind(self) -> str:
         return "clusters"
 
-    def operations(self, target: Graph, rungs: int) -> float:
-        return rungs * (12.0 * len(self.edges) + 6.0 * self.fields.size)
+    def operations(self, target: Graph, rungs: int) -> Floats:
+        cost = rungs * (12.0 * len(self.edges) + 6.0 * self.fields.size)
+        return np.full(min(len(self.edges), 1), cost)
 
     def room(self, target: Graph) -> int:
         return self.fields.size

@@ -1,7 +1,6 @@
-"""The kernels that a pilot can choose among, for one factor graph."""
+"""A factor graph's heat bath, and the sub-model blocks that may join it."""
 
-import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,13 +8,13 @@ from blockmix._engine.core.kernel import Kernel
 from blockmix._engine.core.runner import Runner
 from blockmix._engine.moves.flips import flips_of
 from blockmix._runtime.arrays import Floats
-from blockmix._targets.graph.exact.buckets import lay_out
+from blockmix._targets.graph.exact.buckets import Buckets, lay_out
 from blockmix._targets.graph.exact.holding import hold
 from blockmix._targets.graph.model.adjacency import Adjacency
 from blockmix._targets.graph.model.factors import Flags
 from blockmix._targets.graph.moves.clusters import no_clusters
 from blockmix._targets.graph.moves.sites import graph_sites
-from blockmix._targets.graph.moves.submodels import SubModels, submodels_of
+from blockmix._targets.graph.moves.submodels import submodels_of
 from blockmix._targets.graph.target import Graph
 
 BLOCKS = 4
@@ -31,14 +30,8 @@ class Kernels:
         self.target, self._runner = target, runner
         self._graph = graph
         self.heat_bath = Kernel(
-            (submodels_of(target), no_clusters(), flips_of(), graph_sites(target))
+            (graph_sites(target), submodels_of(target), no_clusters(), flips_of())
         )
-
-    def joined(self, kernels: Sequence[Kernel], regular: int) -> Kernel:
-        """The first kernel, with the sub-model blocks of all: spare ones after so many kernels'."""
-        layouts = [kernel.move(SubModels).separate() for kernel in kernels]
-        parts = (list(itertools.chain(*part)) for part in (layouts[:regular], layouts[regular:]))
-        return kernels[0].using(submodels_of(self.target, *parts))
 
     def around(self, variables: Flags) -> Floats:
         """1 at `variables`, and less for each of three steps away from them."""
@@ -48,15 +41,18 @@ class Kernels:
             near = np.maximum(near, 0.5 * closest * (np.diff(graph.starts) > 0))
         return near
 
-    def with_submodels(self, cap: float, persistence: Floats, blocks: int = BLOCKS) -> Kernel:
-        """Add blocks whose tables have at most `cap` bits, holding variables of low persistence."""
-        rng, d = self._runner.rng, len(persistence)
-        prices, layouts = persistence + LEAST_PRICE, []
-        for _ in range(blocks):
+    def layouts(self, cap: float, persistence: Floats, count: int = BLOCKS) -> Iterator[Buckets]:
+        """Blocks whose tables have at most `cap` bits, holding variables of low persistence."""
+        rng, budget, d = self._runner.rng, self._runner.budget, len(persistence)
+        prices = persistence + LEAST_PRICE
+        for _ in range(count):
             order, operations = hold(self._graph, prices * rng.uniform(1, 1.2, d), cap, rng)
-            layouts.append(lay_out(self.target.factors, order, keep_tables=True))
-            self._runner.spent += operations + 500 * d + 60 * len(self.target.factors.scopes)
-            if len(order) == d or self._runner.late():
+            budget.charge(operations + 500 * d + 60 * len(self.target.factors.scopes))
+            yield lay_out(self.target.factors, order, keep_tables=True)
+            if len(order) == d or budget.late():
                 break
             prices = prices * np.where(np.bincount(order, minlength=d), 1, _REPEAT)
-        return self.heat_bath.using(submodels_of(self.target, layouts))
+
+    def with_submodels(self, cap: float, persistence: Floats) -> Kernel:
+        """The heat bath, and a set of such blocks."""
+        return self.heat_bath.using(submodels_of(self.target, list(self.layouts(cap, persistence))))

@@ -32,23 +32,27 @@ def scattered(
     scaled, _, least = scale_tables(target.factors)
     steepest = 30 - 2 * math.log(max(least.min(), 1e-300))
     found, trouble = xs[:0], np.zeros(d)
-    began, steps = runner.spent, 1
+    began, steps = runner.budget.spent, 1
     while True:
         kernel = kernels.with_submodels(cap, trouble) if cap else kernels.heat_bath
         penalty = _FIRST_PENALTY
         while len(xs) and penalty < steepest * _STEEPENING:
             factors = target.factors._replace(log_tables=np.maximum(scaled, -penalty))
-            soft = Runner(target._replace(factors=factors), rng)
-            walkers, _ = soft.run(kernel.tempered(soft.target, kernel.betas), soft.place(xs), steps)
-            xs, runner.spent = walkers.positions[:, 0], runner.spent + soft.spent
+            soft = Runner(target._replace(factors=factors), rng, budget=runner.budget)
+            walkers, _ = soft.run(
+                kernel.tempered(soft.target, kernel.betas), soft.place(xs), steps, surely=True
+            )
+            xs = walkers.positions[:, 0]
             possible = runner.log_weights(xs) > -math.inf
             found, xs = np.concatenate([found, xs[possible]]), xs[~possible]
             penalty *= _STEEPENING
-            if runner.late():
+            if runner.budget.late():
                 break
-        if not len(xs) or (len(found) and (runner.late() or runner.spent - began > operations)):
+        if not len(xs) or (
+            len(found) and (runner.budget.late() or runner.budget.spent - began > operations)
+        ):
             return found[np.arange(count) % len(found)], _too_few(len(found))
-        if runner.late():
+        if runner.budget.late():
             raise InputError(
                 "No start found: the search met no state with mass in the time allowed. That does "
                 "not prove the evidence impossible. Raise seconds or largest_table."

@@ -16,38 +16,33 @@ from blockmix._targets.graph.exact.elimination import Tables, ascend, descend, d
 from blockmix._targets.graph.model.factors import Indices
 from blockmix._targets.graph.target import Graph
 
+_NO_BUCKETS = Buckets._make([*(np.zeros((0, n), int) for n in (10, 6, 2)), np.zeros(0, np.uint32)])
+
 
 class SubModels(NamedTuple):
-    """Draw within each of the first `regular` blocks, and within one of the others by turns.
-
-    Block i has the rows from ``starts[i]`` of each array. On a ladder of temperatures all blocks
-    take turns, so that swaps come more often. All but one step in each `period` are skipped.
-    """
+    """An exact draw within each block. Block i has the rows from ``starts[i]`` of each array."""
 
     layouts: Buckets
     starts: Indices
-    regular: int
     costs: Floats  # For each block: of a draw, and of its conditional laws.
     space: int  # In the scratch array.
     weights: Floats  # (rung, entry), and the next two, as in `Tables`.
     least: Floats
     log_tables: Floats
-    period: int = 1
 
     @property
     def kind(self) -> str:
         return "sub-models"
 
-    def operations(self, target: Graph, rungs: int) -> float:
-        costs = self.costs @ [rungs, 1] / self.period
-        return float(costs[: self.regular].sum() + sum(costs[self.regular :]) / max(self.spare, 1))
+    @classmethod
+    def joined(cls, moves: Sequence["SubModels"]) -> "SubModels":
+        return _laid_out(moves[0], [layout for move in moves for layout in move.separate()])
+
+    def operations(self, target: Graph, rungs: int) -> Floats:
+        return rungs * self.costs[:, 0] + self.costs[:, 1]
 
     def room(self, target: Graph) -> int:
         return self.space + int(target.cardinalities.max())
-
-    @property
-    def spare(self) -> int:
-        return len(self.costs) - self.regular
 
     def separate(self) -> list[Buckets]:
         """Each block's own layout."""
@@ -57,27 +52,26 @@ class SubModels(NamedTuple):
             for first, end in itertools.pairwise(self.starts)
         ]
 
-    def held(self, target: Graph) -> Floats:
-        """For each variable, the share of the regular blocks that hold it."""
-        blocks = self.regular or self.spare
-        free = self.layouts.buckets[: self.starts[blocks, 0], VARIABLE]
-        return (blocks - np.bincount(free, minlength=len(target.cardinalities))) / max(blocks, 1)
+    def held(self, target: Graph, rates: Floats | float) -> Floats:
+        """For each variable, the share of the draws that hold it, if blocks have these `rates`."""
+        shares = np.broadcast_to(rates, len(self.costs))
+        shares = shares / shares.sum() if len(shares) else shares
+        by_bucket, d = np.repeat(shares, np.diff(self.starts[:, 0])), len(target.cardinalities)
+        free = np.bincount(self.layouts.buckets[:, VARIABLE], by_bucket, d)
+        held: Floats = np.clip(shares.sum() - free, 0, 1).round(12)
+        return held
 
     def tempered(self, target: Graph, betas: Floats) -> "SubModels":
-        if len(self.starts) == 1:
+        if not len(self.costs):
             return self
         scaled, _, least = scale_tables(target.factors)
         weights = np.exp(np.maximum(betas, 1e-300)[:, None] * scaled)
-        regular = self.regular if len(betas) == 1 else 0
-        return self._replace(regular=regular, weights=weights, least=least, log_tables=scaled)
+        return self._replace(weights=weights, least=least, log_tables=scaled)
 
     def apply(self, target: Any, state: Any, turn: Turn) -> tuple[int, int]:
-        if turn.step % self.period:
-            return 0, 0
-        starts, x, changed, spare = self.starts, state.x, 0, len(self.costs) - self.regular
+        starts, x, changed = self.starts, state.x, 0
         scratch, law = turn.scratch[: self.space], turn.scratch[self.space :]
-        for place in range(self.regular + min(spare, 1)):
-            block = place if place < self.regular else place + turn.step // self.period % spare
+        for block in turn.members:
             tables = Tables(self.weights[turn.rung], self.least, self.log_tables, turn.beta)
             layout = Buckets(
                 self.layouts.buckets[starts[block, 0] : starts[block + 1, 0]],
@@ -97,7 +91,7 @@ class SubModels(NamedTuple):
             changed += int(moved)
             if turn.rung == 0:
                 _tally(layout, scratch, law, turn.tally)
-        return self.regular + min(spare, 1), changed
+        return len(turn.members), changed
 
 
 @fused
@@ -108,20 +102,18 @@ def _tally(layout: Buckets, scratch: Floats, law: Floats, tally: Any) -> None:
             credit(tally, BLOCK, layout.buckets[b, VARIABLE], value, law[value])
 
 
-def submodels_of(
-    target: Graph, regular: Sequence[Buckets] = (), spare: Sequence[Buckets] = ()
-) -> SubModels:
+def submodels_of(target: Graph, layouts: Sequence[Buckets] = ()) -> SubModels:
     """The move that draws within these blocks, whose tables must be kept."""
-    empty = Buckets._make([*(np.zeros((0, n), int) for n in (10, 6, 2)), np.zeros(0, np.uint32)])
-    layouts = [*regular, *spare]
-    move = SubModels(
-        layouts=Buckets(*map(np.concatenate, zip(empty, *layouts, strict=True))),
-        starts=np.cumsum([[len(array) for array in one] for one in (empty, *layouts)], axis=0),
-        regular=len(regular),
+    nothing = np.zeros(0)
+    empty = SubModels(_NO_BUCKETS, _NO_BUCKETS.axes, nothing, 0, np.zeros((0, 0)), nothing, nothing)
+    return _laid_out(empty, layouts).tempered(target, np.ones(1))
+
+
+def _laid_out(move: SubModels, layouts: Sequence[Buckets]) -> SubModels:
+    parts = (_NO_BUCKETS, *layouts)
+    return move._replace(
+        layouts=Buckets(*map(np.concatenate, zip(*parts, strict=True))),
+        starts=np.cumsum([[len(array) for array in one] for one in parts], axis=0),
         costs=np.array([layout.operations() for layout in layouts]).reshape(-1, 2),
         space=max((layout.room for layout in layouts), default=0),
-        weights=np.zeros((0, 0)),
-        least=np.zeros(0),
-        log_tables=np.zeros(0),
     )
-    return move.tempered(target, np.ones(1))

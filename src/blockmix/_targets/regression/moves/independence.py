@@ -1,8 +1,8 @@
-"""Independence proposals: redraw all the uncertain terms at once, as the pilot saw them.
+"""Independence proposals: redraw all the uncertain terms at once, as a round saw them.
 
 Each term in turn is drawn from a logistic regression on those before it (Schafer and Chopin, 2013).
 One evaluation can then carry the chain between modes that lie many flips apart. The regressions
-come in closed form from the pilot's covariances, by linear discriminant analysis.
+come in closed form from the round's covariances, by linear discriminant analysis.
 """
 
 import math
@@ -12,9 +12,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from blockmix._engine.core.dispatch import either_way
-from blockmix._engine.core.protocols import Turn, change, commit
+from blockmix._engine.core.protocols import Positions, Turn, accepted, change, commit
 from blockmix._engine.core.randomness import chance
-from blockmix._engine.core.tally import BLOCK
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._targets.regression.algebra.model import LOG_WEIGHT
 from blockmix._targets.regression.target import ModelSpace, State, weigh_afresh
@@ -22,18 +21,15 @@ from blockmix._targets.regression.target import ModelSpace, State, weigh_afresh
 # No odds are taken to be longer than these. Then no chance underflows, up to a hundred terms.
 _LONGEST_ODDS = 1000.0
 _STRONGEST_EFFECT = 20.0
-_VARIANCE_FLOOR = 0.02
+_VARIANCE_FLOOR = 0.02  # A term that varies less is not redrawn.
+_MAX_TERMS = _PROPOSALS = 36
 
 
 class Independence(NamedTuple):
-    """Make so many `updates` for the terms of `window`, and only then bring the state up to date.
-
-    Each proposal is tallied by its chance of acceptance, and the current pattern by the rest.
-    """
+    """Make so many `updates` for the terms of `window`, and only then update the state."""
 
     window: Ints
     outside: np.ndarray  # Whether each of the target's terms is not in the window.
-    tallied: np.ndarray  # Whether each of the window's terms is to be tallied.
     odds: Floats  # Of each term, if none of those before it is in.
     effects: Floats  # Entry (a, b): the factor by which term a, if it is in, changes the odds of b.
     updates: int
@@ -42,20 +38,18 @@ class Independence(NamedTuple):
     def kind(self) -> str:
         return "independence proposals"
 
-    def operations(self, target: ModelSpace, rungs: int) -> float:
-        return rungs * self.updates * (25 * len(self.window) + target.cost_afresh())
+    def operations(self, target: ModelSpace, rungs: int) -> Floats:
+        cost = rungs * self.updates * (25 * len(self.window) + target.cost_afresh())
+        return np.full(min(self.updates, 1), cost)
 
     def room(self, target: ModelSpace) -> int:
-        return 4 * len(self.window)
+        return 3 * len(self.window)
 
     def apply(self, target: Any, state: State, turn: Turn) -> tuple[int, int]:
-        if self.updates == 0:
-            return 0, 0
         width, fixed, changed, scratch = len(self.window), 0, 0, turn.scratch
         current, proposed = scratch[width : 2 * width], scratch[2 * width : 3 * width]
-        sums = scratch[3 * width :]
         for a in range(width):
-            current[a], sums[a] = state.x[self.window[a]], 0.0
+            current[a] = state.x[self.window[a]]
         for j in state.members[: state.size[0]]:
             if self.outside[target.owners[j]] and target.starts[target.owners[j]] == j:
                 turn.values[fixed] = target.owners[j]
@@ -68,20 +62,9 @@ class Independence(NamedTuple):
             if math.isnan(new):
                 terms = turn.variables[: _differences(self.window, proposed, state, turn)]
                 new = start + change(target, state, terms, terms)
-            share = 0.0
-            if new > -math.inf:
-                share = min(
-                    here / there * math.exp(min(turn.beta * (new - log_weight), 600.0)), 1.0
-                )
-            for a in range(width):
-                sums[a] += current[a] + share * (proposed[a] - current[a])
-            if chance(turn.source, share, 1.0):
+            if accepted(turn, new - log_weight, there, here):
                 current, proposed, here, log_weight = proposed, current, there, new
                 changed += 1
-        for a in range(width if turn.rung == 0 else 0):
-            if self.tallied[a]:
-                turn.tally.sums[BLOCK, self.window[a]] += sums[a] / self.updates
-                turn.tally.visits[BLOCK, self.window[a]] += 1
         terms = turn.variables[: _differences(self.window, current, state, turn)]
         commit(target, state, terms, terms, log_weight - start)
         return self.updates, changed
@@ -124,8 +107,20 @@ def _differences(window: Ints, pattern: Floats, state: State, turn: Turn) -> int
 
 def no_proposals() -> Independence:
     """The move, with nothing to do."""
-    nothing = np.zeros(0, bool)
-    return Independence(np.zeros(0, np.int64), nothing, nothing, np.zeros(0), np.zeros((0, 0)), 0)
+    return Independence(np.zeros(0, np.int64), np.zeros(0, bool), np.zeros(0), np.zeros((0, 0)), 0)
+
+
+def fitted_proposals(xs: Positions) -> Independence:
+    """For the terms that vary most in `xs`, those that load on the leading modes first."""
+    frequencies = xs.sum(axis=0, dtype=np.int32) / len(xs)
+    variances = frequencies * (1 - frequencies)
+    width = np.clip(np.count_nonzero(variances > _VARIANCE_FLOOR), 1, _MAX_TERMS)
+    uncertain = np.argsort(-variances, kind="stable")[:width]
+    values = xs[:, uncertain] - frequencies[uncertain]
+    covariances = values.T @ values / len(xs)
+    order = np.argsort(-(covariances**2).sum(axis=1), kind="stable")
+    window, covariances = uncertain[order], covariances[np.ix_(order, order)]
+    return proposals_from(xs.shape[1], window, frequencies[window], covariances, _PROPOSALS)
 
 
 def proposals_from(
@@ -141,6 +136,6 @@ def proposals_from(
     shift = (slopes * covariances).sum(axis=1) * (0.5 - means) / (means * (1 - means))
     logits = np.log(means / (1 - means)) - slopes @ means - shift
     odds, effects = np.exp(logits.clip(-300, 300)), np.exp(np.ascontiguousarray(slopes.T))
-    outside, tallied = np.ones(d, bool), np.ones(len(window), bool)
+    outside = np.ones(d, bool)
     outside[window] = False
-    return Independence(np.array(window, np.int64), outside, tallied, odds, effects, count)
+    return Independence(np.array(window, np.int64), outside, odds, effects, count)

@@ -1,7 +1,7 @@
 """The samplers "toggle" and "swap": propose to flip a random term or to exchange two.
 
-With `swaps`, each kind takes half of the proposals. `Metropolis` suits any regression. Where every
-term fits on a shortlist, `ListedMetropolis` is faster and has steadier tallies.
+With `swaps`, each kind takes half of the proposals. The engine's moves suit any regression. Where
+every term fits on a shortlist, `ListedMetropolis` is faster and has steadier tallies.
 """
 
 import math
@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blockmix._engine.core.dispatch import either_way
-from blockmix._engine.core.protocols import Move, Turn, change, commit
+from blockmix._engine.core.protocols import Turn
 from blockmix._engine.core.randomness import below, chance
-from blockmix._engine.core.tally import BLOCK
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.lanes import short_loops
 from blockmix._targets.regression.algebra.compiling import signed, unsigned
@@ -39,54 +38,10 @@ from blockmix._targets.regression.algebra.paths import (
     weights_on,
 )
 from blockmix._targets.regression.data.standardized import SINGULAR
-from blockmix._targets.regression.moves.flips import accepted, toggled
 from blockmix._targets.regression.target import ModelSpace, State
 
 _OUTSIDERS = SUMS + 1  # A row of the table: the lanes that are not members.
-# A short run uses the channel with the most visits, and a bare 0 or 1 is worth less than a law.
-_PLAIN_WEIGHT = 0.25
-# The proposals in a step of the engine, where the run is long enough.
-_FEWEST_UPDATES, _LISTED_UPDATES = 11, 1024
-
-
-class Metropolis(NamedTuple):
-    """It ends by tallying the model itself, for terms that no proposal has come to."""
-
-    swaps: bool
-    updates: int
-
-    @property
-    def kind(self) -> str:
-        return "add/delete/swap" if self.swaps else "single flips"
-
-    def operations(self, target: ModelSpace, rungs: int) -> float:
-        return rungs * self.updates * target.cost(np.zeros(1, np.int64))
-
-    def room(self, target: ModelSpace) -> int:
-        return 0
-
-    def apply(self, target: Any, state: State, turn: Turn) -> tuple[int, int]:
-        d, columns, changed = len(state.x), target.starts, 0
-        for _ in range(self.updates):
-            new, k = below(turn.source, d), signed(state.size[0])
-            terms, forth, back = turn.variables[:1], 1.0, 1.0
-            terms[0] = new
-            if self.swaps and chance(turn.source, 0.5, 1.0):
-                if k == 0 or state.x[new]:
-                    continue
-                terms = turn.variables[:2]
-                old = terms[1] = target.owners[state.members[below(turn.source, k)]]
-                lost, won = columns[old + 1] - columns[old], columns[new + 1] - columns[new]
-                forth, back = float(lost * (k + won - lost)), float(won * k)
-            gain = change(target, state, terms, terms)
-            single = len(terms) == 1
-            if toggled(turn, state, new, gain) if single else accepted(turn, gain, forth, back):
-                commit(target, state, terms, terms, gain)
-                changed += 1
-        for t in range(d if turn.rung == 0 else 0):
-            turn.tally.sums[BLOCK, t] += _PLAIN_WEIGHT * state.x[t]
-            turn.tally.visits[BLOCK, t] += _PLAIN_WEIGHT
-        return self.updates, changed
+_MAX_UPDATES = 1024  # The proposals in a step of the engine.
 
 
 class ListedMetropolis(NamedTuple):
@@ -185,12 +140,9 @@ def _summarize(
         extras[len(extras) - 1] += shrunk
 
 
-def metropolis(space: ModelSpace, swaps: bool, longest: int) -> Move:
-    """The better of the two forms, with an odd number of `updates` up to about `longest`.
-
-    A chain that flips at every proposal alternates between odd and even sizes.
-    """
+def listed_metropolis(space: ModelSpace, swaps: bool, longest: int) -> ListedMetropolis | None:
+    """The move, with an odd number of `updates` up to about `longest`, if it suits this space."""
     d = len(space.cardinalities)
     if can_list_all(space) and (weights := weights_on(space, np.arange(d))).tallied:
-        return ListedMetropolis(weights, swaps, min(_LISTED_UPDATES, longest) | 1)
-    return Metropolis(swaps, min(max(_FEWEST_UPDATES, d // 2), longest) | 1)
+        return ListedMetropolis(weights, swaps, min(_MAX_UPDATES, longest) | 1)
+    return None

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from blockmix._engine.core.kernel import Record
 from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.runner import Runner
-from blockmix._engine.moves.flips import Flips, FlipSet, flip_set, flips_of
+from blockmix._engine.moves.flips import FlipSet, flip_set
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.blas import one_blas_thread
 from blockmix._targets.regression.moves.hidden import joint_sets
@@ -14,8 +13,6 @@ from blockmix._targets.regression.target import ModelSpace
 _LARGEST_START, _LARGEST_FULL_START = 30, 128
 _MOST_FLIP_SETS, _SEARCHES = 8, 4
 _HOPELESS_GAIN = -8.0
-# A set needs a flip of its own only if the way to it by single flips loses this much log weight.
-_BARRIER = 4.0
 
 
 def random_models(runner: Runner, count: int) -> Positions:
@@ -65,22 +62,3 @@ def hidden_modes(
             break
         x = xs[1 + gains.argmax()]
     return list(found.values()), np.array(models, np.uint8).reshape(-1, len(x))
-
-
-def useful_flips(runner: Runner, flips: Flips, record: Record) -> Flips:
-    """The sets that lead anywhere from the pilot's last models, where single flips do not."""
-    xs, kept = record.draws[:, -1], []
-    before = runner.log_weights(xs)
-    for one in flips.sets():
-        flipped = xs.copy()
-        flipped[:, one.variables] ^= 1
-        gains = runner.log_weights(flipped) - before
-        if not gains[best := gains.argmax()] > _HOPELESS_GAIN:
-            continue
-        singly = np.tile(xs[best], (len(one.variables), 1))
-        singly[np.arange(len(singly)), one.variables] ^= 1
-        dip = min(before[best], before[best] + gains[best]) - runner.log_weights(singly).max()
-        if dip * (len(singly) - 1) > _BARRIER:
-            kept.append((gains[best], one))
-    kept.sort(key=lambda pair: -pair[0])
-    return flips_of([one for _, one in kept[:_MOST_FLIP_SETS]])

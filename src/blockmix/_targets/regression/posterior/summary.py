@@ -10,7 +10,7 @@ from blockmix._engine.diagnostics.activity import MoveReport
 from blockmix._engine.diagnostics.verdict import Doubt
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._targets.regression.interface import Models
-from blockmix._targets.regression.moves.flips import Summaries
+from blockmix._targets.regression.moves.summaries import Summaries
 
 BEST = 100
 
@@ -33,8 +33,8 @@ class Summary(NamedTuple):
 
 def summarize(outcome: Outcome, steps: int) -> Summary:
     """Pool the chains."""
-    record, (pip, mcse, rhat) = outcome.record, outcome.estimates
-    if summaries := outcome.plan.kernel.move(Summaries):
+    record, (pip, mcse, rhat) = outcome.record, outcome.estimates[:3]
+    if summaries := outcome.kernel.move(Summaries):
         coefficients, sizes, shrinkage = summaries.means(record.extras)
     else:
         coefficients, shrinkage = np.zeros(0), np.nan

@@ -1,6 +1,6 @@
-"""Supports that single flips do not connect, for binary variables.
+"""Supports that changes of single variables do not connect.
 
-A variable is *pinned* at a state if flipping it alone leaves no mass.
+A variable is *pinned* at a state if every change of it alone leaves no mass.
 """
 
 import itertools
@@ -11,45 +11,26 @@ import numpy as np
 
 from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.runner import Runner
-from blockmix._engine.diagnostics.verdict import Doubt
+from blockmix._engine.diagnostics.verdict import Doubt, Fault
 from blockmix._engine.moves.flips import FlipSet, flip_set
 from blockmix._runtime.arrays import Ints
 
 _PARTNERS = 3
 _SHORT_RUN, _LONGEST_RUN = 6, 16
-_TRIPLES = 2048
+_MAX_TRIPLES = 2048
 _AT_ONCE = 64
-
-
-def scattered(runner: Runner, starts: Positions, count: int) -> Positions:
-    """Random states, half of them uniform and half with anything from no ones to all ones.
-
-    Where one has no mass, one of `starts` takes its place, after a random walk of long jumps.
-    """
-    d, rng = starts.shape[1], runner.rng
-    rates = np.full((count, 1), 0.5)
-    rates[count // 2 :, 0] = np.linspace(0, 1, count - count // 2)
-    uniforms = rng.random((count, d))
-    xs = (uniforms < rates).astype(starts.dtype)
-    try:
-        runner.log_weights(xs[count // 2 :])
-    except Exception:  # A density need not be defined at extremes that no chain would come near.
-        xs = (uniforms < 0.5).astype(starts.dtype)
-    empty = np.flatnonzero(runner.log_weights(xs) == -math.inf)
-    xs[empty] = starts[empty % len(starts)]
-    for _ in range(_AT_ONCE if len(empty) else 0):
-        rates = np.exp(rng.uniform(math.log(1 / d), 0, (len(empty), 1)))
-        ys = xs[empty] ^ (rng.random((len(empty), d)) < rates)
-        possible = runner.log_weights(ys) > -math.inf
-        xs[empty[possible]] = ys[possible]
-    return xs
 
 
 def pinned(runner: Runner, draws: Positions) -> Ints:
     """The variables that no run changed, and that are pinned at the end of every run."""
-    still = np.flatnonzero((draws == draws[:, :1]).all(axis=(0, 1)))
+    still = np.flatnonzero(
+        (draws == draws[:, :1]).all(axis=(0, 1)) & (runner.target.cardinalities > 1)
+    )
     for x in draws[:8, -1]:
-        still = still[~_possible(runner, x, still[:, None].tolist())]
+        for shift in range(1, runner.target.cardinalities.max()):
+            other = (x + shift) % runner.target.cardinalities
+            possible = _possible(runner, x, other, still[:, None].tolist())
+            still = still[~possible | (other == x)[still]]
     return still
 
 
@@ -57,13 +38,14 @@ def bridges(runner: Runner, xs: Positions, variables: Ints) -> list[FlipSet]:
     """Small sets that move the pinned `variables` from one of the states `xs` to one with mass."""
     sets: dict[bytes, FlipSet] = {}
     for j in variables.tolist():
-        x = xs[runner.rng.integers(len(xs))]
+        x, cardinalities = xs[runner.rng.integers(len(xs))], runner.target.cardinalities
+        other = (x + runner.rng.integers(1, cardinalities[j])) % cardinalities
         for family in _families(j, variables, len(x), runner.rng):
             found: list[Sequence[int]] = []
             while len(found) < _PARTNERS and (some := list(itertools.islice(family, _AT_ONCE))):
-                found += itertools.compress(some, _possible(runner, x, some))
-            for members in found[:_PARTNERS]:
-                one = flip_set(np.array(members))
+                found += itertools.compress(some, _possible(runner, x, other, some))
+            for members in map(np.array, found[:_PARTNERS]):
+                one = flip_set(members, x[members], other[members])
                 sets[one.key()] = one
             if found:
                 break
@@ -77,7 +59,7 @@ def pinned_doubt(variables: Ints) -> tuple[Doubt, ...]:
         "of the support around the start was sampled. If there is another part, give each chain "
         "its own start and name windows that bridge the parts; if not, leave these out."
     )
-    return (Doubt(template, tuple(variables.tolist())),) if len(variables) else ()
+    return (Doubt(template, tuple(variables.tolist()), Fault.SUPPORT),) if len(variables) else ()
 
 
 def _families(
@@ -91,17 +73,19 @@ def _families(
         yield iter([range(first, first + length) for first in firsts])
         if length == _SHORT_RUN:
             triples = ((j, others[a], others[b]) for b in range(len(others)) for a in range(b))
-            yield itertools.islice(triples, _TRIPLES)
+            yield itertools.islice(triples, _MAX_TRIPLES)
     yield iter([variables.tolist()] if others else [])
 
 
-def _possible(runner: Runner, x: Positions, sets: Sequence[Sequence[int]]) -> np.ndarray:
-    """Whether x has mass after each of the `sets` is flipped."""
+def _possible(
+    runner: Runner, x: Positions, other: Positions, sets: Sequence[Sequence[int]]
+) -> np.ndarray:
+    """Whether x has mass after each of the `sets` takes its values in `other`."""
     possible = np.zeros(len(sets), bool)
     for first in range(0, len(sets), _AT_ONCE):
         some = sets[first : first + _AT_ONCE]
         ys = np.tile(x, (len(some), 1))
         for y, members in zip(ys, some, strict=True):
-            y[list(members)] ^= 1
+            y[list(members)] = other[list(members)]
         possible[first : first + _AT_ONCE] = runner.log_weights(ys) > -math.inf
     return possible

@@ -1,15 +1,15 @@
-"""What the averaged sampler's pilot chooses, and that each choice leaves the answer right."""
+"""What the engine chooses for a regression, and that each choice leaves the answer right."""
 
 import numpy as np
 import pytest
 from scipy.special import softmax
 from targets.regression.literal_posterior import problem_of, regression
 
-from blockmix._engine.adaptation.choice import Judge
+from blockmix._engine.adaptation.choice import Mixture
 from blockmix._paper.recipe import proxy_pairs
+from blockmix._targets.regression import proposer
 from blockmix._targets.regression.algebra import paths
 from blockmix._targets.regression.interface import BetaBinomial
-from blockmix._targets.regression.moves import tuning
 from blockmix._targets.regression.posterior.evidence import log_evidence
 from blockmix._targets.regression.solve import solve
 
@@ -60,7 +60,7 @@ def test_blocks_join_modes_that_lie_many_flips_apart(seed):
 
 @pytest.mark.parametrize(("g", "seed"), [(200.0, 0), (200.0, 1), ("zellner-siow", 0)])
 def test_tempering_joins_them_if_no_block_does(g, seed, monkeypatch):
-    monkeypatch.setattr(Judge, "choose", lambda *arguments: [])
+    monkeypatch.setattr(Mixture, "choose", lambda *arguments: 0.0)
     problem = rivals(3, 6)._replace(g=g)
     found = solve(problem, method="averaged", steps=200_000, rng=seed)
     assert "tempering" in kinds(found)
@@ -70,10 +70,10 @@ def test_tempering_joins_them_if_no_block_does(g, seed, monkeypatch):
 @pytest.mark.parametrize("g", [30.0, "hyper-g/n", "empirical"])
 def test_terms_left_off_the_shortlist_get_their_share(g, monkeypatch):
     monkeypatch.setattr(paths, "STORED_COLUMNS", 0)
-    monkeypatch.setattr(tuning, "_SHORTLIST", 3)
+    monkeypatch.setattr(proposer, "_SHORTLIST", 3)
     problem = problem_of(*regression("near copy", d=10), g)
     found = solve(problem, method="averaged", steps=40_000, rng=0)
-    assert kinds(found) >= {"informed flips", "swaps"}
+    assert kinds(found) >= {"informed flips", "exchanges"}
     assert_right(found, problem, 0.01)
 
 

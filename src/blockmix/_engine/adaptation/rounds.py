@@ -1,0 +1,182 @@
+"""The one adaptation loop: rounds of doubling length, each with a fixed kernel.
+
+Between rounds the target proposes, and `choice` decides. If the runs never agree, the last rounds
+tune a ladder of temperatures. Nothing that is seen here enters an estimate.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from blockmix._engine.adaptation.choice import Mixture
+from blockmix._engine.adaptation.proposer import Proposer
+from blockmix._engine.adaptation.survey import DRAWS, Survey, most_different, some_runs, survey
+from blockmix._engine.adaptation.tempering import first_ladder, retuned
+from blockmix._engine.core.goal import Goal
+from blockmix._engine.core.kernel import Kernel, Walkers
+from blockmix._engine.core.protocols import Positions
+from blockmix._engine.core.runner import rows
+from blockmix._engine.diagnostics.missed import trapped
+from blockmix._engine.diagnostics.verdict import MIN_STEPS
+
+_MIN_RUNS, _MAX_RUNS = 4, 64
+_SHORTEST = 2 * DRAWS  # The steps of a round.
+# Shares of all the work: for the first round at most, and for all that choose the moves,
+# at least and at most.
+_FIRST_SHARE, _MIN_SHARE, _ADAPTATION_SHARE = 1 / 64, 0.04, 0.15
+_NEAR_THE_END = 8  # Adaptation stops if the precision needs only so many times its work so far.
+_MAX_ENTRIES = 2e6  # Runs times states of variables.
+_MIN_ROUNDS = 3  # Before runs that disagree are tempered.
+# Once the runs agree, new moves need no further round if they have less than this share.
+_SMALL_CHANGE = 0.4
+_LADDER_ROUNDS = 3
+_MIN_LADDER_STEPS = 8000  # That each chain should afford, over all its rungs.
+
+
+class Plan(NamedTuple):
+    """What adaptation decided. Nothing in it changes afterwards, so it can cost only speed."""
+
+    kernel: Kernel
+    walkers: Walkers  # One for each kept chain.
+    warm_up: int = 0  # Steps to discard first.
+
+
+class Adaptation:
+    """Scattered runs, what the last round `found` of them, and the moves chosen so far."""
+
+    def __init__(self, proposer: Proposer) -> None:
+        self._proposer, self._runner = proposer, proposer.runner
+        self._mixture = Mixture(self._runner, proposer.kernel())
+        self._refuted = False
+        self.xs: Positions | None = None
+        self.found: Survey | None = None
+
+    @property
+    def base(self) -> Kernel:
+        """The target's own moves, as they were last fitted."""
+        return self._mixture.base
+
+    def add_runs(self, xs: Positions) -> None:
+        """Let the next rounds also run from these states, which the last plan did not serve."""
+        self.xs = xs if self.xs is None else np.concatenate([xs.astype(self.xs.dtype), self.xs])
+        self._refuted = True
+
+    def plan(self, goal: Goal) -> Plan:
+        """Run rounds for a share of the work that `goal` allows."""
+        runner, proposer = self._runner, self._proposer
+        planned = self._work(goal, self._mixture.base)
+        if self.found is None:
+            affordable = _FIRST_SHARE * planned / (_SHORTEST * self._cost(self._mixture.base))
+            room = max(_MAX_ENTRIES / runner.target.cardinalities.sum(), _MIN_RUNS)
+            xs = proposer.starts(int(min(max(affordable, proposer.fewest_runs), room, _MAX_RUNS)))
+            self.xs = xs if self.xs is None else np.concatenate([self.xs.astype(xs.dtype), xs])
+        found = self._choose_moves(goal, planned)
+        # However dear the best moves are, every chain must make enough steps to be judged.
+        most_cost = self._work(goal, None) / (4 * MIN_STEPS * goal.chains)
+        kernel = self._mixture.kernel(most_cost)
+        if proposer.adaptive and not found.agreed and (ladder := self._temper(goal, kernel, found)):
+            return ladder
+        given = proposer.chain_starts(goal.chains)
+        if given is not None and (found.agreed or not proposer.adaptive) and not self._refuted:
+            return Plan(kernel, runner.place(given), self._steps(goal, kernel) // 10)
+        runs = most_different(found, goal.chains)
+        # Chains that share a start must first drift apart.
+        warm_up = DRAWS * found.thinning if goal.chains > len(found.draws) else 0
+        warm_up = min(warm_up, self._steps(goal, kernel) // 10)
+        return Plan(kernel, runner.place(found.walkers.positions[runs]), warm_up)
+
+    def _choose_moves(self, goal: Goal, planned: float) -> Survey:
+        runner, proposer, mixture = self._runner, self._proposer, self._mixture
+        assert self.xs is not None
+        budget, walkers, kernel = runner.budget, runner.place(self.xs), mixture.kernel()
+        began, work = budget.spent, 0.0
+        for count in range(1, 64):
+            before, runs = budget.spent, len(walkers.positions)
+            kernel = mixture.kernel(max(work, _FIRST_SHARE * planned) / (_MIN_RUNS * _SHORTEST))
+            found = survey(runner, kernel, walkers, work / (runs * self._cost(kernel)))
+            found = self.found = found if found.agreed else self._without_negligible(found)
+            self.xs, work = found.walkers.positions[:, 0], budget.spent - before
+            if not proposer.adaptive:
+                break
+            spent = budget.spent - began
+            last = spent + 2 * work > _ADAPTATION_SHARE * planned and count >= _MIN_ROUNDS
+            last |= spent + 2 * work > 2 * _ADAPTATION_SHARE * self._work(goal, None)
+            last |= (
+                found.agreed
+                and count > 1
+                and self._needed(goal, kernel, found) < _NEAR_THE_END * spent
+            )
+            mixture.base = proposer.refitted(mixture.base, found)
+            offers = () if last and count > 1 else proposer.candidates(kernel, found, 2 * work)
+            change = mixture.choose(found, offers)
+            if last or (found.agreed and change < _SMALL_CHANGE and spent > _MIN_SHARE * planned):
+                break
+            work = max(2 * work, budget.spent - before)
+            affordable = max(work, _FIRST_SHARE * planned) / self._cost(mixture.kernel())
+            runs = len(found.draws)
+            runs = int(np.clip(affordable / _SHORTEST, min(runs, 2 * _MIN_RUNS), runs))
+            walkers = rows(found.walkers, most_different(found, runs))
+        return found
+
+    def _without_negligible(self, found: Survey) -> Survey:
+        """Give up runs that are trapped where there is next to no mass, but at most half."""
+        masses, doomed = trapped(self._runner, self._mixture.base, found.record)
+        count = max(len(masses) - doomed, len(masses) // 2, _MIN_RUNS)
+        if count >= len(masses):
+            return found
+        return some_runs(self._runner, found, np.sort(np.argsort(-masses, kind="stable")[:count]))
+
+    def _temper(self, goal: Goal, plain: Kernel, found: Survey) -> Plan | None:
+        """A tuned ladder, if heat frees the runs and the chains can afford to cross it."""
+        runner, mixture = self._runner, self._mixture
+        base, (mixture.base, hottest) = mixture.base, self._proposer.heated(mixture.base, found)
+        each = self._work(goal, None) / goal.chains
+        kernel, mixture.base = mixture.kernel(each / (8 * _MIN_LADDER_STEPS)), base
+        if (
+            self._steps(goal, kernel) < 2 * MIN_STEPS
+            or each / self._cost(kernel) < _MIN_LADDER_STEPS
+        ):
+            return None
+        xs, longest = found.walkers.positions[:, 0], self._steps(goal, kernel) // 8
+        betas = first_ladder(runner, kernel, xs, hottest, min(longest, 16 * _SHORTEST))
+        if betas is None:
+            return None
+        # Every rung starts from a run's state, so no one start decides where a chain stays.
+        runs = int(np.clip(goal.chains, _MIN_RUNS, 2 * _MIN_RUNS))
+        order = np.resize(runner.rng.permutation(len(xs)), (runs, len(betas)))
+        walkers, kernel = runner.place(xs[order], len(betas)), kernel.tempered(runner.target, betas)
+        for count in range(_LADDER_ROUNDS):
+            share = _ADAPTATION_SHARE * 2.0 ** (count - _LADDER_ROUNDS) * goal.chains / runs
+            steps = min(share * self._steps(goal, kernel), _SHORTEST * 2 ** (count + 3))
+            heated = survey(runner, kernel, walkers, steps)
+            betas, walkers = retuned(runner, kernel.betas, heated)
+            kernel = kernel.tempered(runner.target, betas)
+        # A state takes about as many steps to cross the ladder as that has rungs, at best.
+        if self._steps(goal, kernel) < 8 * len(betas):
+            return None
+        walkers = runner.place(walkers.positions[np.arange(goal.chains) % runs], len(betas))
+        return Plan(kernel, walkers, min(self._steps(goal, kernel) // 10, DRAWS * heated.thinning))
+
+    def _cost(self, kernel: Kernel) -> float:
+        return kernel.operations(self._runner.target)
+
+    def _steps(self, goal: Goal, kernel: Kernel) -> int:
+        """How many of `kernel` each chain can make."""
+        return int(min(self._work(goal, kernel) / (goal.chains * self._cost(kernel)), 2**62))
+
+    def _work(self, goal: Goal, kernel: Kernel | None) -> float:
+        """The operations that `goal` leaves for `kernel`; or for any, if only work is limited."""
+        left = max(goal.operations - self._runner.budget.spent, 1.0)
+        if kernel is None or goal.steps is None:
+            return left
+        steps = math.ceil(goal.steps / self._proposer.stride(kernel))
+        return min(left, goal.chains * steps * self._cost(kernel))
+
+    def _needed(self, goal: Goal, kernel: Kernel, found: Survey) -> float:
+        """About the operations in which `kernel` would reach the precision."""
+        if goal.precision is None:
+            return math.inf
+        return float(
+            found.variances().max() / max(goal.precision, 1e-100) ** 2 * self._cost(kernel)
+        )
