@@ -20,9 +20,17 @@ from blockmix._engine.moves.flips import flip_set, flips_of
 from blockmix._engine.moves.sites import all_sites
 from blockmix._engine.moves.windows import windows_of
 from blockmix._targets.density.target import BitDensity, Density
+from blockmix._targets.regression.moves import informed, metropolis
 
 BETAS = np.array([1.0, 0.4, 0.0])
 UNTALLIED = ("exchanges", "independence proposals")
+
+
+@pytest.fixture(autouse=True)
+def no_hints_to_the_compiler(monkeypatch):
+    """Here the moves run as Python, while what they call is compiled."""
+    for module in (informed, metropolis):
+        monkeypatch.setattr(module, "short_loops", lambda: None)
 
 
 def density(holes):

@@ -27,7 +27,7 @@ _SHORTEST = 2 * DRAWS  # The steps of a round.
 _FIRST_SHARE, _MIN_SHARE, _ADAPTATION_SHARE = 1 / 64, 0.04, 0.15
 _NEAR_THE_END = 8  # Adaptation stops if the precision needs only so many times its work so far.
 _MAX_ENTRIES = 2e6  # Runs times states of variables.
-_MIN_ROUNDS = 3  # Before runs that disagree are tempered.
+_MIN_ROUNDS, _MAX_ROUNDS = 3, 10  # Before runs that disagree are tempered.
 # Once the runs agree, new moves need no further round if they have less than this share.
 _SMALL_CHANGE = 0.4
 _LADDER_ROUNDS = 3
@@ -91,7 +91,7 @@ class Adaptation:
         assert self.xs is not None
         budget, walkers, kernel = runner.budget, runner.place(self.xs), mixture.kernel()
         began, work = budget.spent, 0.0
-        for count in range(1, 64):
+        for count in range(1, _MAX_ROUNDS + 1):
             before, runs = budget.spent, len(walkers.positions)
             kernel = mixture.kernel(max(work, _FIRST_SHARE * planned) / (_MIN_RUNS * _SHORTEST))
             found = survey(runner, kernel, walkers, work / (runs * self._cost(kernel)))
