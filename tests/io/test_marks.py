@@ -120,3 +120,8 @@ def test_a_column_that_is_used_must_have_a_name_of_its_own(saved):
     for text, read in refused.items():
         with pytest.raises(InputError, match="Several columns are named"):
             read(saved(text))
+
+
+def test_a_header_with_a_sign_may_stand_below_a_title_and_above_a_gap(saved):
+    table = read_table(saved("Trees,,\n\n% shade,light,height\nNA,1,2\n6,4,3\n7,5,8\n"))
+    assert (table.columns[0], table.text(0)) == ("% shade", ["NA", "6", "7"])

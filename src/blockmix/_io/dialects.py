@@ -27,6 +27,7 @@ def split(data: bytes, point: str | None = None) -> Cells:
     if declared := re.match(rb'"?sep=([\t;|, ])"?[ \t;,]*\n', data):
         return settled(Cells(b"\n" + data[declared.end() :], declared[1].decode(), point))
     sample = opening[1] if (opening := _SAMPLE.match(data)) else data
+    sample = re.sub(rb"(?m)^#(?=\d+[\t;|,])", b"", sample)  # Rows named #1 have a say too.
     marks = [mark for mark in _DELIMITERS if mark == " " or mark.encode() in sample]
     scores = {mark: _regularity(Cells(sample, mark)) for mark in marks}
     best = max(scores, key=scores.__getitem__)

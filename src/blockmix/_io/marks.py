@@ -21,16 +21,15 @@ def settled(cells: Cells, *, literal: bool = False) -> Cells:
     comments, lines = np.flatnonzero(cells.lengths == 0).tolist(), cells.filled_lines()
     if comments and len(lines):
         _restore_rows(cells, comments, int(lines[0]), cells.row(lines[-1]))
-        _restore_header(cells)
+        _restore_header(cells, comments)
     return cells
 
 
 def lacks_header(rows: list[list[str]]) -> bool:
-    """Whether the first of `rows` is like the others: in its numbers, or by a cell that recurs."""
+    """Whether the first of `rows` is data: it has a number above one, or a repeat."""
     first, *others = rows
-    numbers = _numbers(first)
-    alike = any(numbers) and all(_numbers(row) == numbers for row in others[:1])
-    return alike or any(a and a == b for row in others for a, b in zip(first, row, strict=False))
+    pairs = (pair for row in others for pair in zip(first, row, strict=False))
+    return any((a and a == b) or (is_number(a) and is_number(b)) for a, b in pairs)
 
 
 def _numbers(row: list[str]) -> list[bool]:
@@ -58,18 +57,21 @@ def _restore_rows(cells: Cells, comments: list[int], first: int, last_row: list[
         )
 
 
-def _restore_header(cells: Cells) -> None:
+def _restore_header(cells: Cells, comments: list[int]) -> None:
     """A header may start with "% moisture" or "# of plants"."""
     lines = cells.filled_lines()[:_ROWS_COMPARED]
-    above = next((at for at in reversed(range(lines[0])) if not cells.lengths[at]), None)
+    rows = list(map(cells.row, lines))
+    width = len(rows[-1])
+    titles = next((at for at, row in enumerate(rows) if sum(map(bool, row)) > width / 2), 0)
+    above = max((line for line in comments if line < lines[titles]), default=None)
     if above is None or cells.delimiter == " ":
         return
-    names, rows = cells.row(above, commented=True), list(map(cells.row, lines))
+    names = cells.row(above, commented=True)
     # Prose has a space after its commas, where the rows may have none.
-    spaced = [f"{cells.delimiter} ".encode() in cells.source(at) for at in (above, lines[0])]
-    fits = len(names) == len(rows[0]) > 1 and spaced[0] <= spaced[1]
-    if fits and re.match(r"%[^%]|# ?of ", names[0]) and lacks_header(rows):
-        cells.lengths[above] = len(names)
+    spaced = [f"{cells.delimiter} ".encode() in cells.source(at) for at in (above, lines[titles])]
+    fits = len(names) == width > 1 and spaced[0] <= spaced[1]
+    if fits and re.match(r"%[^%]|# ?of ", names[0]) and lacks_header(rows[titles:]):
+        cells.lengths[above] = width
 
 
 def _refuse_dittos(cells: Cells, literal: bool) -> None:
