@@ -20,7 +20,8 @@ def settled(cells: Cells, *, literal: bool = False) -> Cells:
     _refuse_dittos(cells, literal)
     comments, lines = np.flatnonzero(cells.lengths == 0).tolist(), cells.filled_lines()
     if comments and len(lines):
-        _restore_rows(cells, comments, int(lines[0]), cells.row(lines[-1]))
+        signed = (line for line in comments if line < lines[0] and may_be_header(cells, line))
+        _restore_rows(cells, comments, next(signed, int(lines[0])), cells.row(lines[-1]))
         _restore_header(cells, comments)
     return cells
 
@@ -30,6 +31,12 @@ def lacks_header(rows: list[list[str]]) -> bool:
     first, *others = rows
     pairs = (pair for row in others for pair in zip(first, row, strict=False))
     return any((a and a == b) or (is_number(a) and is_number(b)) for a, b in pairs)
+
+
+def may_be_header(cells: Cells, comment: int) -> bool:
+    """Whether a line that looks like a comment starts as "% moisture" and "# of plants" do."""
+    start = cells.row(comment, stop=1, commented=True)[0]
+    return cells.delimiter != " " and bool(re.match(r"%[^%]|# ?of ", start))
 
 
 def _numbers(row: list[str]) -> list[bool]:
@@ -58,19 +65,17 @@ def _restore_rows(cells: Cells, comments: list[int], first: int, last_row: list[
 
 
 def _restore_header(cells: Cells, comments: list[int]) -> None:
-    """A header may start with "% moisture" or "# of plants"."""
     lines = cells.filled_lines()[:_ROWS_COMPARED]
     rows = list(map(cells.row, lines))
     width = len(rows[-1])
     titles = next((at for at, row in enumerate(rows) if sum(map(bool, row)) > width / 2), 0)
     above = max((line for line in comments if line < lines[titles]), default=None)
-    if above is None or cells.delimiter == " ":
+    if above is None or not may_be_header(cells, above):
         return
     names = cells.row(above, commented=True)
     # Prose has a space after its commas, where the rows may have none.
     spaced = [f"{cells.delimiter} ".encode() in cells.source(at) for at in (above, lines[titles])]
-    fits = len(names) == width > 1 and spaced[0] <= spaced[1]
-    if fits and re.match(r"%[^%]|# ?of ", names[0]) and lacks_header(rows[titles:]):
+    if len(names) == width > 1 and spaced[0] <= spaced[1] and lacks_header(rows[titles:]):
         cells.lengths[above] = width
 
 

@@ -45,9 +45,17 @@ def test_other_columns_are_kept_with_a_warning(saved):
     assert table.columns[0] == ["x", "y"]
 
 
+@pytest.mark.parametrize("heading", ["case", "% done", "# of visit"])
+def test_names_and_headings_that_start_like_comments(saved, heading):
+    with pytest.warns(bm.InputWarning, match=f"'{heading}' are no variables"):
+        table = case_table(saved(f"{heading},dose\n#1,1\n#2,\nlast,0\n"), NAMING)
+    assert table.cases.states.tolist() == [[1], [-1], [0]]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ('ward,dose\nA,1\n",0\n",1\n', "Line 3 has a ditto mark"),
         ("dose,ok\n1,True\n2,True\n", "Line 3: Variable 'dose' has no state '2'"),
         ("Dose,ok\n1,True\n", "Did you mean 'dose'.* Rename"),
         ("dose,dose\n1,1\n", "Several columns"),

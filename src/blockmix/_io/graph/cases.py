@@ -10,6 +10,7 @@ import numpy as np
 
 from blockmix._io import numerals, source
 from blockmix._io.cells import Cells
+from blockmix._io.marks import may_be_header, settled
 from blockmix._io.table import Table, read_cells, within_header
 from blockmix._listed.chain.names import listed, quoted
 from blockmix._runtime.errors import InputError, warn
@@ -58,8 +59,11 @@ def case_table(given: Any, naming: Naming) -> CaseTable:
 
 def _header(cells: Cells, naming: Naming) -> tuple[int, int]:
     """How many variables the first line to name any names, and which line that is."""
-    for line in cells.filled_lines()[:_MAX_TITLE_LINES].tolist():
-        if count := sum(_variable(name, naming) is not None for name in cells.row(line)):
+    comments = np.flatnonzero(cells.lengths[:_MAX_TITLE_LINES] == 0).tolist()
+    lines = cells.filled_lines()[:_MAX_TITLE_LINES].tolist()
+    for line in lines + [line for line in comments if may_be_header(cells, line)]:
+        names = cells.row(line, commented=not cells.lengths[line])
+        if count := sum(_variable(name, naming) is not None for name in names):
             return count, line
     return 0, 0
 
@@ -71,15 +75,18 @@ def _table(data: bytes, naming: Naming) -> Table:
     else:
         data = source.refusing(source.decoded(data, None))
         top = b"\n".join(data.split(b"\n", 2 * _MAX_TITLE_LINES)[: 2 * _MAX_TITLE_LINES])
-        cells = Cells(data, max(_DELIMITERS, key=lambda mark: _header(Cells(top, mark), naming)[0]))
+        delimiter = max(_DELIMITERS, key=lambda mark: _header(Cells(top, mark), naming)[0])
+        cells = settled(Cells(data, delimiter))
     filled, (named, header) = cells.filled_lines(), _header(cells, naming)
     if not named:
         raise _no_variables(cells.row(filled[0]) if len(filled) else [], naming)
+    if not cells.lengths[header]:
+        cells.lengths[header] = len(cells.row(header, commented=True))
     lines = np.arange(header, len(cells.lengths))
     lines = lines[cells.lengths[lines] > 0]  # A comment has no cells.
     blank = [not cells.source(line).strip(b" \n") for line in lines]
     # In a sheet or a single column, a blank line within the table is a row of gaps.
-    gaps = (sheet or cells.lengths[header] == 1) & (lines < filled[-1])
+    gaps = (sheet or cells.lengths[header] == 1) & (lines < filled.max(initial=0))
     lines = lines[~np.array(blank) | gaps]
     table = Table(cells, lines, int(cells.lengths[lines].max())).headed()
     if cells.delimiter == " " and (short := table.lengths < table.width).any() and table.width > 1:
