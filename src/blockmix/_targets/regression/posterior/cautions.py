@@ -222,10 +222,11 @@ def _misleading_g(
     noise = nearby.statistic * (rows - 1) / max(freedom, 1) * chance
     assumed = (1 + g * nearby.statistic) / (1 + g)
     if freedom >= _FEWEST_RESIDUAL_FREEDOM and assumed > _MOST_NOISE_INFLATION * noise:
+        copy = " Or drop that column, if it was computed from the response." * (len(best) == 1)
         return (
             f"{fixed}, which is too small for so close a fit (R-squared "
             f"{1 - nearby.statistic:.6g}, from {listed([names[t] for t in best])}). It overstates "
             "the noise, so it shrinks the coefficients, widens the intervals and hides smaller "
-            f"effects. {remedy}"
+            f"effects. {remedy}{copy}"
         )
     return None
