@@ -72,6 +72,22 @@ def test_refusals(call, message):
         call()
 
 
+@pytest.mark.parametrize(
+    ("column", "y", "message"),
+    [
+        ([1, np.nan, 3], [1, 0, 2], "Column 1 is nan in row 1"),
+        (["a", "b", "a"], [1, 0, 2], "Column 1 holds text"),
+        ([4, 4, 4], [1, 0, 2], "Column 1 is constant"),
+        ([1, 5, 3], [1, np.inf, 2], "y is inf in row 1"),
+        ([1, 5, 3], [1, 1, 1], "y is constant"),
+        ([1, 5, 3], [1, 0], "a row for each value of y"),
+    ],
+)
+def test_variable_selection_takes_only_numbers_that_vary(column, y, message):
+    with pytest.raises(bm.InputError, match=message):
+        bm.models.variable_selection(list(enumerate(column)), y, g=1, inclusion=0.5)
+
+
 def test_metropolis_proposes_a_uniform_neighbour_whatever_the_edges_weigh():
     graph = nx.Graph([("a", "b", {"weight": 7}), ("b", "c"), ("c", "a"), ("c", "d"), ("d", "d")])
     weights = np.array([1.0, 5.0, 2.0, 1e-200])

@@ -17,7 +17,7 @@ from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.checks import MAX_STATES, one_of, real_number, require_memory, whole_number
 from blockmix._runtime.errors import InputError
 from blockmix._runtime.jit import compiled
-from blockmix._targets.regression.data.checks import check_regression
+from blockmix._targets.regression.data.design import numeric_design
 from blockmix._targets.regression.data.reduced import reduce
 from blockmix._targets.regression.interface import Regression
 from blockmix._targets.regression.posterior import exact
@@ -91,7 +91,7 @@ def variable_selection(
     >>> int(variable_selection(X, [0.1, 0.9, 2.1, 3, 4.1], g=5, inclusion=0.5).pi.argmax())
     1
     """
-    design, response = check_regression(X, y)
+    design, response = numeric_design(X, y)
     d = design.shape[1]
     if d > _MAX_DIMENSION:
         raise InputError(

@@ -74,9 +74,6 @@ def fused(function: _Function) -> _Function:
     return hot(function, forceinline=True)
 
 
-subroutine = hot
-
-
 def inlined(function: _Function) -> _Function:
     """For small steps that only compiled code calls. Numba pastes them into their callers, so
     they cost no reference counts, and may return a view even to a `hot` function."""

@@ -76,26 +76,33 @@ def literal_evidence(g, n, k, u):
 
 def literal_terms(problem):
     """As `literal`, for a `Regression`. The first optional term varies slowest."""
-    X, y = problem.X - problem.X.mean(axis=0), problem.y - problem.y.mean()
-    n, optional, inclusion = len(y), ~problem.always, problem.inclusion
+    optional = ~problem.always
     models = np.ones((2 ** optional.sum(), len(optional)), bool)
     models[:, optional] = list(itertools.product([False, True], repeat=optional.sum()))
-    logs, coefficients = np.full(len(models), -np.inf), np.zeros((len(models), X.shape[1]))
-    for row, model in enumerate(models):
-        columns = np.repeat(model, np.diff(problem.starts))
-        k, lengths = columns.sum(), np.linalg.norm(X[:, columns], axis=0)
-        left, values, right = np.linalg.svd(X[:, columns] / lengths, full_matrices=False)
-        if k >= n or (k and (values.min() < 1e-9 or ((right.T / values) ** 2).sum(1).max() > 1e12)):
-            continue
-        residual = y - left @ (left.T @ y)
-        logs[row], shrinkage = literal_evidence(problem.g, n, k, residual @ residual / (y @ y))
-        coefficients[row, columns] = shrinkage * right.T @ (left.T @ y / values) / lengths
-        if isinstance(inclusion, tuple):
-            size = model[optional].sum()
-            logs[row] += betaln(inclusion[0] + size, inclusion[1] + optional.sum() - size)
-        else:
-            logs[row] += np.log(np.where(model, inclusion, 1 - inclusion))[optional].sum()
+    logs, coefficients = map(np.array, zip(*(_fit(problem, m) for m in models), strict=True))
     return Literal(models, softmax(logs), softmax(logs) @ coefficients), logs
+
+
+def log_weight(problem, terms):
+    """Of the model that has `terms`, besides those that are always in."""
+    return _fit(problem, problem.always | np.isin(np.arange(len(problem.always)), terms))[0]
+
+
+def _fit(problem, model):
+    X, y = problem.X - problem.X.mean(axis=0), problem.y - problem.y.mean()
+    n, optional, inclusion = len(y), ~problem.always, problem.inclusion
+    columns, coefficients = np.repeat(model, np.diff(problem.starts)), np.zeros(X.shape[1])
+    k, lengths = columns.sum(), np.linalg.norm(X[:, columns], axis=0)
+    left, values, right = np.linalg.svd(X[:, columns] / lengths, full_matrices=False)
+    if k >= n or (k and (values.min() < 1e-9 or ((right.T / values) ** 2).sum(1).max() > 1e12)):
+        return -np.inf, coefficients
+    residual = y - left @ (left.T @ y)
+    log, shrinkage = literal_evidence(problem.g, n, k, residual @ residual / (y @ y))
+    coefficients[columns] = shrinkage * right.T @ (left.T @ y / values) / lengths
+    if isinstance(inclusion, tuple):
+        size = model[optional].sum()
+        return log + betaln(inclusion[0] + size, inclusion[1] + optional.sum() - size), coefficients
+    return log + np.log(np.where(model, inclusion, 1 - inclusion))[optional].sum(), coefficients
 
 
 def problem_of(X, y, g=None, inclusion=0.5, always=(), widths=None):

@@ -4,12 +4,17 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from targets.regression.literal_posterior import literal_terms, problem_of, regression, spectra
+from targets.regression.literal_posterior import (
+    literal_terms,
+    log_weight,
+    problem_of,
+    regression,
+    spectra,
+)
 
 import blockmix as bm
 from blockmix._targets.regression.data.reduced import reduce
 from blockmix._targets.regression.interface import BetaBinomial
-from blockmix._targets.regression.posterior.prior import log_weight
 from blockmix._targets.regression.solve import solve
 from blockmix._targets.regression.target import model_space
 
@@ -28,14 +33,12 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_enumeration_matches_the_definition(name):
     problem = CASES[name]
-    (truth, logs), found = literal_terms(problem), solve(problem)
+    truth, found = literal_terms(problem)[0], solve(problem)
     np.testing.assert_allclose(found.pip, truth.pip, atol=1e-6)
     np.testing.assert_allclose(found.coefficients, truth.coefficients, rtol=1e-4, atol=1e-12)
     sizes = np.bincount(truth.models.sum(axis=1), truth.probabilities)
     np.testing.assert_allclose(found.sizes, sizes, atol=1e-6)
     np.testing.assert_allclose(found.sample.weights @ found.sample.terms, truth.pip, atol=1e-6)
-    own = np.array([log_weight(problem, np.flatnonzero(model)) for model in truth.models])
-    np.testing.assert_allclose(own - own.max(), logs - logs.max(), atol=1e-5)
 
 
 SAMPLED = [(name, method) for name in CASES for method in ("averaged", "toggle", "swap")]
@@ -72,8 +75,8 @@ def test_every_term_may_be_always_in_unless_they_are_dependent():
     found = solve(problem, method="swap")
     np.testing.assert_allclose(found.coefficients, literal_terms(problem)[0].coefficients)
     assert found.sizes.tolist() == [0, 0, 0, 1]
-    with pytest.raises(bm.InputError, match="always are linearly dependent"):
-        solve(problem_of(*regression("sum"), always=[0, 2, 3]))
+    with pytest.raises(bm.InputError, match=r"always in .* are linearly dependent"):
+        bm.select_variables(*regression("sum"), always=[0, 2, 3])
 
 
 def gaps(n, p, sets, size=0.02, noise=0.3, seed=0):

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blockmix._runtime.arrays import Floats, Ints
-from blockmix._runtime.jit import fused, hot, subroutine
+from blockmix._runtime.jit import fused, hot
 from blockmix._runtime.lanes import (
     LANES,
     dot,
@@ -206,7 +206,7 @@ def try_flips(address: int, number: int) -> float:
     return float(gain - model.numbers[EVIDENCE] + data.by_size[new_size] - data.by_size[size])
 
 
-@subroutine
+@hot
 def _would_be_singular(address: int, leaving: int, count: int) -> bool:
     """Found by making the flips, and then undoing them."""
     short_loops()

@@ -11,7 +11,12 @@ from blockmix._runtime.arrays import Floats
 from blockmix._runtime.checks import one_of
 from blockmix._runtime.errors import InputError, warn
 from blockmix._targets.regression.data.coding import Coding
-from blockmix._targets.regression.data.columns import Columns, columns_of, gaps_and_infinities
+from blockmix._targets.regression.data.columns import (
+    Columns,
+    as_array,
+    columns_of,
+    gaps_and_infinities,
+)
 from blockmix._targets.regression.data.faults import Fault, level_fault, refuse, title
 from blockmix._targets.regression.data.response import response_of
 from blockmix._targets.regression.interface import FAMILIES
@@ -48,12 +53,30 @@ def design_of(
     if dropping:
         columns, response = _complete_rows(columns, response)
         refuse(_crowded(columns))
-    if len(response) < 3:
-        raise InputError(f"A regression needs at least 3 rows, not {len(response)}.")
-    if response.min() == response.max():
-        raise InputError("y is constant, so the intercept already explains it.")
+    _check_response(response)
     coding = _coding(columns)
     return Design(coding.matrix(columns.values), response, coding, family, event)
+
+
+def numeric_design(X: Any, y: Any) -> tuple[Floats, Floats]:
+    """The same for a caller that takes only numbers, and no constant column."""
+    columns = columns_of(as_array(X, "X"))
+    response, _, faults = response_of(y, columns.values.shape, "gaussian", False)
+    for fault in (*faults, *columns.faults, *gaps_and_infinities(columns)):
+        raise InputError(f"{fault.detail} Give a finite number in every row.")
+    for j in columns.levels:
+        raise InputError(f"Column {j} holds text. Code categories as 0/1 columns, or drop it.")
+    _check_response(response)
+    for j in np.flatnonzero(np.ptp(columns.values, axis=0) == 0).tolist():
+        raise InputError(f"Column {j} is constant, so the intercept already explains it. Drop it.")
+    return columns.values, response
+
+
+def _check_response(y: Floats) -> None:
+    if len(y) < 3:
+        raise InputError(f"A regression needs at least 3 rows, not {len(y)}.")
+    if y.min() == y.max():
+        raise InputError("y is constant, so the intercept already explains it.")
 
 
 def _crowded(columns: Columns) -> list[Fault]:

@@ -10,9 +10,9 @@ from blockmix._runtime.errors import InputError
 from blockmix._targets.regression.data.coding import Coding
 from blockmix._targets.regression.data.columns import positions
 from blockmix._targets.regression.data.design import Design
+from blockmix._targets.regression.data.standardized import SINGULAR, largest_inflation, standardize
 from blockmix._targets.regression.interface import BetaBinomial, Inclusion, Regression
 from blockmix._targets.regression.posterior.evidence import LARGEST_G, PRIORS_ON_G
-from blockmix._targets.regression.posterior.prior import log_weight
 
 _DEFAULT_INCLUSION = 0.5
 _LEAST_INCLUSION = 1e-30
@@ -27,12 +27,14 @@ def regression_of(design: Design, g: Any, inclusion: Any, always: Any) -> Regres
     regression = Regression(X, y, coding.starts(), forced[coding.live], *priors, family)
     if regression.always.any():
         names = listed([coding.names[j] for j in coding.live[regression.always]])
-        if (width := np.diff(regression.starts)[regression.always].sum()) >= len(y) - 1:
+        chosen = np.repeat(regression.always, np.diff(regression.starts))
+        columns = standardize(X[:, chosen]).vectors
+        if (width := len(columns)) >= len(y) - 1:
             raise InputError(
                 f"The columns that are always in ({names}) have {width:,} coefficients, too many "
                 f"for {len(y):,} rows. Name fewer."
             )
-        if log_weight(regression, []) == -np.inf:
+        if not SINGULAR * largest_inflation(columns @ columns.T) < 1:
             raise InputError(
                 f"The columns that are always in ({names}) are linearly dependent, so no model "
                 "can hold them all. Leave out one that the others determine."

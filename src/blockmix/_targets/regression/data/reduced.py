@@ -9,15 +9,19 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import solve_triangular
 
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.blas import one_blas_thread
 from blockmix._runtime.checks import require_memory
-from blockmix._runtime.errors import InputError
 from blockmix._runtime.jit import fused
 from blockmix._runtime.lanes import dot, padded, short_loops
-from blockmix._targets.regression.data.standardized import SINGULAR, standardize_rows
+from blockmix._targets.regression.data.standardized import (
+    SINGULAR,
+    largest_inflation,
+    scaled_chunks,
+    standardize,
+)
 from blockmix._targets.regression.interface import Regression
 from blockmix._targets.regression.posterior.evidence import GPrior, g_prior
 from blockmix._targets.regression.posterior.prior import model_prior
@@ -25,7 +29,6 @@ from blockmix._targets.regression.posterior.prior import model_prior
 # All products of columns are stored if the columns are this few, or this few for each row.
 STORED_COLUMNS, _STORED_COLUMNS_PER_ROW = 5000, 4
 _MOST_TO_INVERT = 1000
-_CHUNK_ENTRIES = 2**19
 
 
 # Numba need not check an unsigned index for a minus sign, and in sums it widens to int64.
@@ -87,7 +90,9 @@ def reduce(regression: Regression) -> tuple[Reduced, Restoration]:
     with one_blas_thread():
         columns, restoration = _residuals(regression, optional)
         gram = columns @ columns.T if stored else np.zeros((0, 0))
-        regular = stored and count + forced < rows and _is_regular(gram[:count, :count])
+        # If the model of all columns is well short of singular, so is each smaller one.
+        regular = count <= _MOST_TO_INVERT and count + forced < rows
+        regular = regular and 2 * SINGULAR * largest_inflation(gram[:count, :count]) < 1
         with_y = columns[:, :rows] @ restoration.response
     by_size, by_term = model_prior(regression)
     data = Reduced(
@@ -110,41 +115,24 @@ def reduce(regression: Regression) -> tuple[Reduced, Restoration]:
 def _residuals(regression: Regression, optional: np.ndarray) -> tuple[Floats, Restoration]:
     """The optional columns, followed by zero ones up to whole lanes."""
     X, rows, chosen = regression.X, len(regression.y), np.flatnonzero(optional)
-    forced = np.array(X[:, ~optional].T, float, order="C")
     lengths = np.empty(len(optional))
-    lengths[~optional] = standardize_rows(forced)
+    forced, _, lengths[~optional] = standardize(X[:, ~optional])
     basis, triangle = np.linalg.qr(forced.T)
-    if len(forced) >= rows or not _is_regular(forced @ forced.T, margin=1):
-        raise InputError(
-            "The predictors in always are linearly dependent, or too many for the rows, so no "
-            "model has any mass. Leave some of them out."
-        )
     slopes = np.zeros((len(chosen) + 1, len(forced)))
 
-    def residualize(block: Floats, where: slice) -> Floats:
-        centred_lengths = standardize_rows(block)
+    def residuals(vectors: Floats, where: slice) -> Floats:
         if len(forced):
-            loadings = block @ basis
-            block -= loadings @ basis.T
+            loadings = vectors @ basis
+            vectors -= loadings @ basis.T
             slopes[where] = solve_triangular(triangle, loadings.T).T
-        return centred_lengths
+        return vectors
 
-    columns, chunk = np.zeros((padded(len(chosen)), padded(rows))), 1 + _CHUNK_ENTRIES // rows
-    for start in range(0, len(chosen), chunk):
-        where = slice(start, min(start + chunk, len(chosen)))
-        columns[where, :rows] = X[:, chosen[where]].T
-        lengths[chosen[where]] = residualize(columns[where, :rows], where)
-    response = np.array(regression.y, float, ndmin=2)
-    units = residualize(response, slice(-1, None)) / lengths
-    return columns, Restoration(response[0], optional, units, slopes)
-
-
-def _is_regular(gram: Floats, margin: float = 2) -> bool:
-    """Whether the model of all these columns, and so each smaller one, is not singular."""
-    if not len(gram) or (margin > 1 and len(gram) > _MOST_TO_INVERT):
-        return not len(gram)
-    triangle, failed = lapack.dpotrf(gram)
-    return not failed and bool(lapack.dpotri(triangle)[0].diagonal().max() * SINGULAR * margin < 1)
+    columns = np.zeros((padded(len(chosen)), padded(rows)))
+    for part, chunk in scaled_chunks(X, chosen):
+        columns[part, :rows], lengths[chosen[part]] = residuals(chunk.vectors, part), chunk.lengths
+    y = standardize(regression.y[:, None])
+    [response] = residuals(y.vectors, slice(-1, None))
+    return columns, Restoration(response, optional, y.lengths / lengths, slopes)
 
 
 @fused

@@ -3,14 +3,14 @@
 import numpy as np
 
 from blockmix._runtime.arrays import Floats, Ints
-from blockmix._targets.regression.data.standardized import SINGULAR
+from blockmix._targets.regression.data.standardized import SINGULAR, scaled_chunks, standardize
 from blockmix._targets.regression.interface import Regression
-from blockmix._targets.regression.posterior.fits import scaled_chunks, scaled_response
 
 
 def unexplained_alone(regression: Regression) -> Floats:
     """The share of the response's variance that each term's first column leaves unexplained."""
-    [response], shares = scaled_response(regression.y).vectors, np.empty(len(regression.always))
+    [response] = standardize(regression.y[:, None]).vectors
+    shares = np.empty(len(regression.always))
     for part, (vectors, _, _) in scaled_chunks(regression.X, regression.starts[:-1]):
         shares[part] = np.square(response - (vectors @ response)[:, None] * vectors).sum(axis=1)
     return shares

@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 
 from blockmix._engine.core.dispatch import either_way
 from blockmix._runtime.arrays import Floats
-from blockmix._runtime.jit import fused, hot, subroutine
+from blockmix._runtime.jit import fused, hot
 
 PRIORS_ON_G = ("zellner-siow", "hyper-g/n", "empirical")
 _ZELLNER_SIOW, _HYPER_G, _EMPIRICAL, _FIXED = range(4)
@@ -126,14 +126,14 @@ def log_density(prior: GPrior, log_g: Any) -> Any:
     return log_g - math.log(2 * rows) - 1.5 * np.log1p(g / rows)
 
 
-@subroutine
+@hot
 def _height(prior: GPrior, k: int, u: float, log_g: float) -> float:
     """The log of B(g) times the prior density of log g."""
     g = math.exp(log_g)
     return float(log_density(prior, log_g) + log_factor(prior.rows, k, u, g, math.log1p(g)))
 
 
-@subroutine
+@hot
 def integrate(prior: GPrior, k: int, u: float, values: Floats, weights: Floats) -> float:
     """Return the log evidence, and write the posterior of g as `values` with `weights`.
 
@@ -198,7 +198,7 @@ def with_fixed_g(prior: GPrior, k: int, u: float) -> tuple[float, float]:
     return log_factor(prior.rows, k, max(u, 0.0), g, prior.log_size), g / (1 + g)
 
 
-@subroutine
+@hot
 def with_free_g(prior: GPrior, table: Floats, k: int, u: float) -> tuple[float, float]:
     """`evidence_and_shrinkage`, if g is no number."""
     u = min(max(u, LEAST_UNEXPLAINED), 1.0)

@@ -21,6 +21,7 @@ from blockmix._targets.regression.posterior.evidence import (
     evidence_and_shrinkage,
     new_table,
 )
+from blockmix._targets.regression.posterior.fits import thinned_weights
 from blockmix._targets.regression.posterior.summary import BEST, Summary
 
 MOST_TERMS = 24
@@ -71,14 +72,15 @@ def summary_of_all(logs: Floats) -> Summary:
         without, including = folded.reshape(2, -1)
         pip[t], folded = min(including.sum(), 1.0), without + including
     sizes = np.bincount(np.bitwise_count(np.arange(2**d, dtype=np.uint32)), probabilities, d + 1)
-    cutoff = np.partition(probabilities, -min(BEST, 2**d))[-min(BEST, 2**d)]
+    order = np.argsort(-probabilities)[: np.count_nonzero(probabilities)]
+    best = np.sort(order[:BEST])
     return Summary(
         pip=pip,
         mcse=np.zeros(d),
         rhat=np.ones(d),
         sizes=sizes.astype(np.float64),
-        sample=_heaviest(_thinned(probabilities), d, _SAMPLE),
-        best=_heaviest(np.where(probabilities >= cutoff, probabilities, 0), d, BEST),
+        sample=_as_models(order, thinned_weights(probabilities[order], _SAMPLE), d),
+        best=_as_models(best, probabilities[best], d),
     )
 
 
@@ -103,28 +105,11 @@ def _subset_sums(values: np.ndarray) -> np.ndarray:
     return sums
 
 
-def _thinned(probabilities: Floats) -> Floats:
-    """Weights on at most `_SAMPLE` models: the heaviest keep theirs, and the others are sampled.
-
-    The sample is systematic, in order of probability, so that it favours no term.
-    """
-    if np.count_nonzero(probabilities) <= _SAMPLE:
-        return probabilities
-    order = np.argsort(-probabilities)
-    heavy, light = order[: _SAMPLE // 2], order[_SAMPLE // 2 :]
-    running, weights = np.cumsum(probabilities[light]), np.zeros(len(probabilities))
-    share = running[-1] / len(heavy)
-    np.add.at(
-        weights, light[np.searchsorted(running, (np.arange(len(heavy)) + 0.5) * share)], share
-    )
-    weights[heavy] = probabilities[heavy]
-    return weights
-
-
-def _heaviest(weights: Floats, d: int, most: int) -> Models:
-    models = np.flatnonzero(weights)
-    models = models[np.argsort(-weights[models], kind="stable")[:most]]
-    return Models(csr_array((models[:, None] >> np.arange(d) & 1).astype(bool)), weights[models])
+def _as_models(indices: Ints, weights: Floats, d: int) -> Models:
+    """Those with any weight, heaviest first."""
+    kept = np.flatnonzero(weights)
+    kept = kept[np.argsort(-weights[kept], kind="stable")]
+    return Models(csr_array((indices[kept, None] >> np.arange(d) & 1).astype(bool)), weights[kept])
 
 
 def _fit_all(data: Reduced, response: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -13,7 +13,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from blockmix._runtime.arrays import Floats, Ints
-from blockmix._targets.regression.data.standardized import SINGULAR, standardize
+from blockmix._targets.regression.data.standardized import (
+    SINGULAR,
+    Scaled,
+    scaled_chunks,
+    standardize,
+)
 from blockmix._targets.regression.interface import Models, Regression
 from blockmix._targets.regression.posterior import evidence
 
@@ -24,23 +29,6 @@ _LARGEST_GRAM = 2048
 _NEARLY_PERFECT = 1e-6
 
 
-class Scaled(NamedTuple):
-    """Some of the design's columns, as rows, with what was subtracted and divided by."""
-
-    vectors: Floats
-    means: Floats
-    lengths: Floats
-
-
-def scaled_chunks(X: Floats, columns: Ints) -> Iterator[tuple[slice, Scaled]]:
-    """The chosen columns, a few at a time, so that a wide X is never copied whole."""
-    step = max(1, _CHUNK_ENTRIES // len(X))
-    for first in range(0, len(columns), step):
-        part = columns[first : first + step]
-        vectors, means, lengths = standardize(X[:, part[:-1]], X[:, part[-1]])
-        yield slice(first, first + len(part)), Scaled(vectors.T, means, lengths)
-
-
 def scaled(X: Floats, columns: Ints) -> Scaled:
     """A standardised copy of the chosen columns."""
     whole = Scaled(np.empty((len(columns), len(X))), *np.empty((2, len(columns))))
@@ -48,11 +36,6 @@ def scaled(X: Floats, columns: Ints) -> Scaled:
         for target, source in zip(whole, chunk, strict=True):
             target[part] = source
     return whole
-
-
-def scaled_response(y: Floats) -> Scaled:
-    """The response, in the same form."""
-    return scaled(y[:, None], np.zeros(1, np.int64))
 
 
 def columns_of_terms(starts: Ints, terms: Ints) -> Ints:
@@ -86,7 +69,7 @@ def additions(regression: Regression, terms: Ints) -> Additions:
         rest: Floats = vectors - (vectors @ basis) @ basis.T
         return rest
 
-    [response] = residuals(scaled_response(regression.y).vectors)
+    [response] = residuals(standardize(regression.y[:, None]).vectors)
     unexplained = float(response @ response)
     slopes, inflations, lengths = np.empty((3, X.shape[1]))
     for part, chunk in scaled_chunks(X, np.arange(X.shape[1])):
@@ -128,7 +111,7 @@ class Sample:
         self.models, self.starts, self.rows = models, regression.starts, len(regression.y)
         self.columns = columns_of_terms(self.starts, models.terms.indices)
         self.predictors = scaled(regression.X, self.columns)
-        self.response = scaled_response(regression.y)
+        self.response = standardize(regression.y[:, None])
         self.freedom: float = self.rows - 1
 
     def noise(self, s: Floats, statistics: Floats) -> Floats:
@@ -187,14 +170,19 @@ class Sample:
 
 def thinned(models: Models, most: int) -> Models:
     """About `most` models: the heavy ones as they are, and an evenly spaced sample of the rest."""
-    terms, weights = models
+    shares = thinned_weights(models.weights, most)
+    kept = np.flatnonzero(shares)
+    return Models(models.terms[kept], shares[kept])
+
+
+def thinned_weights(weights: Floats, most: int) -> Floats:
+    """New `weights`, of which about `most` are not 0. If they are sorted, no term is favoured."""
     if len(weights) <= most:
-        return models
+        return weights
     light = weights < 1 / most
     totals = np.cumsum(weights * light)
     count = most - np.count_nonzero(~light)
     picks = np.searchsorted(totals, (np.arange(count) + 0.5) * totals[-1] / max(count, 1))
     shares = np.bincount(picks, minlength=len(weights)) * totals[-1] / max(count, 1)
     shares[~light] += weights[~light]
-    kept = np.flatnonzero(shares)
-    return Models(terms[kept], shares[kept])
+    return shares
