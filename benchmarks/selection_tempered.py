@@ -43,7 +43,8 @@ def tempered_gibbs(regression, steps, seed):
     """Inclusion probabilities and their errors, for a fixed g and predictors of one column."""
     rng, (rows, d) = np.random.default_rng(seed), regression.X.shape
     columns = np.pad(
-        standardize(regression.X, regression.y).columns, ((0, 0), (0, -(d + 1) % LANES))
+        standardize(np.column_stack([regression.X, regression.y])).vectors.T.copy(),
+        ((0, 0), (0, -(d + 1) % LANES)),
     )
     largest, inclusion = min(d, rows - 1), regression.inclusion
     if isinstance(inclusion, tuple):

@@ -84,7 +84,7 @@ def _table(data: bytes, naming: Naming) -> Table:
         cells.lengths[header] = len(cells.row(header, commented=True))
     lines = np.arange(header, len(cells.lengths))
     lines = lines[cells.lengths[lines] > 0]  # A comment has no cells.
-    blank = [not cells.source(line).strip(b" \n") for line in lines]
+    blank = [not cells.source(line).strip(b" \n") for line in lines.tolist()]
     # In a sheet or a single column, a blank line within the table is a row of gaps.
     gaps = (sheet or cells.lengths[header] == 1) & (lines < filled.max(initial=0))
     lines = lines[~np.array(blank) | gaps]

@@ -123,7 +123,7 @@ def _solve_and_test(
                 return 1.0
             cursor[other] += 1
             shift = max(-2000, min(2000, exponents[state] - exponents[other]))
-            there = math.ldexp(data[entry], shift) * mantissas[state]
+            there = np.ldexp(data[entry], shift) * mantissas[state]
             home = data[back] * mantissas[other]
             worst = max(worst, 1 - min(there, home) / max(there, home))
     return worst

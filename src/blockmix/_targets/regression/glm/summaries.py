@@ -12,6 +12,7 @@ from scipy.special import expit, ndtr, pdtr, softmax
 
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.jit import hot
+from blockmix._targets.regression.data.standardized import Scaled
 from blockmix._targets.regression.glm import laplace
 from blockmix._targets.regression.glm.newton import Data, Fit, data_of, fit_model, new_fit
 from blockmix._targets.regression.interface import Models, Regression
@@ -19,7 +20,6 @@ from blockmix._targets.regression.posterior.fits import (
     Additions,
     Batch,
     Sample,
-    Scaled,
     columns_of_terms,
     scaled,
 )

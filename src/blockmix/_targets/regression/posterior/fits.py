@@ -183,6 +183,6 @@ def thinned_weights(weights: Floats, most: int) -> Floats:
     totals = np.cumsum(weights * light)
     count = most - np.count_nonzero(~light)
     picks = np.searchsorted(totals, (np.arange(count) + 0.5) * totals[-1] / max(count, 1))
-    shares = np.bincount(picks, minlength=len(weights)) * totals[-1] / max(count, 1)
+    shares: Floats = np.bincount(picks, minlength=len(weights)) * totals[-1] / max(count, 1)
     shares[~light] += weights[~light]
     return shares
