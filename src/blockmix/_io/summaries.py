@@ -8,7 +8,7 @@ from blockmix._io.headings import TOTAL, means
 from blockmix._io.numerals import is_word
 from blockmix._io.table import GLANCE, Table
 from blockmix._listed.chain.names import quoted
-from blockmix._runtime.arrays import Floats
+from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.errors import InputError
 
 _SURELY = r"(grand|sub|col|column|overall)?(totals?|sums?|means?)"
@@ -41,7 +41,8 @@ def _refuse_labelled(table: Table, column: int, values: Floats) -> None:
     labels = distinct.to_pylist()
     suspects = [code for code, text in enumerate(labels) if means(text, _PERHAPS) and is_word(text)]
     plain = ~np.isin(codes, suspects)
-    groups = np.cumsum(~plain) - ~plain  # Each runs up to a suspect row, which may be its subtotal.
+    # Each group runs up to a suspect row, which may be its subtotal.
+    groups: Ints = np.cumsum(~plain) - ~plain
     for code in suspects:
         rows = np.flatnonzero(codes == code)
         at_the_end = rows[0] == len(table) - 1 or (len(rows) == 1 and not plain[rows[0] :].any())

@@ -99,7 +99,7 @@ def _table(text: str, block: Block, scope: list[str], states: States) -> Floats:
         if not whole and len(rows) < height:
             absent = next(row for row in range(height) if row not in rows)
             where = np.unravel_index(absent, [len(names) for names in offsets]) if parents else ()
-            label = ", ".join(states[name][k] for name, k in zip(parents, where, strict=True))
+            label = ", ".join(states[name][int(k)] for name, k in zip(parents, where, strict=True))
             raise InputError(f"{owner} has no row for ({label}). Add it, or a default row.")
         return _filled(rows, whole, (height, width), owner)
     except InputError as error:
