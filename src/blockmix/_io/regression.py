@@ -20,7 +20,7 @@ from blockmix._targets.regression.data.coding import Coding
 from blockmix._targets.regression.data.columns import Columns, Levels, coded
 from blockmix._targets.regression.data.faults import (
     BINOMIAL_HINT,
-    DETAILED,
+    MAX_DETAILED,
     Fault,
     are_dates,
     are_quantities,
@@ -244,7 +244,7 @@ class _Reader:
             what += ", and the column has no values at all"
         # Finding a line takes a pass over the file, and only the first few are shown.
         self._located[kind] += 1
-        place = self.table.place(row, column) if self._located[kind] <= DETAILED + 1 else ""
+        place = self.table.place(row, column) if self._located[kind] <= MAX_DETAILED + 1 else ""
         return Fault(kind, name, f"{place}: {what}.")
 
 

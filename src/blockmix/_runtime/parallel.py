@@ -24,7 +24,7 @@ _Result = TypeVar("_Result")
 _current = threading.local()
 
 
-class _Abandoned(BaseException):
+class _Cancelled(BaseException):
     """Ends a task whose result nobody waits for any more."""
 
 
@@ -43,7 +43,7 @@ def checkpoint() -> None:
     """Call between short compiled stretches: it ends the task after Ctrl-C or another's failure."""
     stop = getattr(_current, "stop", None)
     if stop is not None and stop.is_set():
-        raise _Abandoned
+        raise _Cancelled
 
 
 class Workers:

@@ -45,7 +45,7 @@ class Regression(NamedTuple):
         The terms that every model has. They are under the g-prior like the rest, as in BAS.
         They take no part in `inclusion`, and their entries in an array of it are ignored.
     g : float or str
-        A number in (0, `evidence.LARGEST_G`], or one of `evidence.PRIORS_ON_G`.
+        A number in (0, `evidence.MAX_G`], or one of `evidence.PRIORS_ON_G`.
     inclusion : Inclusion
     family : str
         One of `FAMILIES`. A binomial y is 0 or 1, and a Poisson one a count.

@@ -32,7 +32,7 @@ UNEXPLAINED, INFLATION, PEAK = range(3)
 # Rows of `Basis.vectors`. Those from FREE on are for other modules.
 RESPONSE, _PRODUCTS, _COLUMN, _SPARE, FREE = range(5)
 # Duals lose digits in proportion to the inflation. Above this, one more step wins them back.
-_REFINE_ABOVE = 1e5
+_MAX_UNREFINED_INFLATION = 1e5
 
 
 class Basis(NamedTuple):
@@ -93,7 +93,7 @@ def project(data: Reduced, basis: Basis, j: int, row: int) -> None:
     for a in range(k):
         vectors[_PRODUCTS, a] = product(data, basis.order[a], j)
     _combine(basis, row, False)
-    if basis.numbers[PEAK] > _REFINE_ABOVE:
+    if basis.numbers[PEAK] > _MAX_UNREFINED_INFLATION:
         for a in range(k):
             vectors[_PRODUCTS, a] -= dot(basis.coordinates, a, vectors, row, k)
         _combine(basis, row, True)

@@ -1,8 +1,8 @@
 """What keeps the regression's first run short, and its calls cheap.
 
 Numba builds each function with a copy of everything that it calls, and it passes a named tuple
-field by field. With twenty arrays in play and six moves on top of the linear algebra, that doubled
-the time to compile. So the moves `call` the large functions by address, passing one pointer.
+field by field. With twenty arrays in play and six moves on top of the linear algebra, that is slow
+to compile. So the moves `call` the large functions by address, passing one pointer.
 """
 
 import weakref

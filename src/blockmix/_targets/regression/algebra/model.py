@@ -39,7 +39,7 @@ from blockmix._targets.regression.algebra.compiling import call, reader, signed,
 from blockmix._targets.regression.data.reduced import EXAMPLE, Indices, Reduced, product
 from blockmix._targets.regression.data.standardized import SINGULAR
 from blockmix._targets.regression.posterior.evidence import (
-    LEAST_UNEXPLAINED,
+    MIN_UNEXPLAINED,
     NODES,
     integrate,
     new_table,
@@ -47,9 +47,9 @@ from blockmix._targets.regression.posterior.evidence import (
     with_free_g,
 )
 
-# Positions in `Model.numbers`. AGE counts the changes since the basis was last made afresh.
-TERMS, EVIDENCE, SHRINKAGE, LOG_WEIGHT, _AGE, _TRIAL_SHRINKAGE = range(6)
-_OLDEST = 256
+# Positions in `Model.numbers`. _UPDATES counts those since the basis was last made afresh.
+TERMS, EVIDENCE, SHRINKAGE, LOG_WEIGHT, _UPDATES, _TRIAL_SHRINKAGE = range(6)
+_MAX_UPDATES = 256
 
 
 class Model(NamedTuple):
@@ -101,13 +101,13 @@ def refit(address: int) -> None:
                 if not add(address, unsigned(j), SINGULAR):
                     model.numbers[LOG_WEIGHT] = -math.inf
                     return
-    model.numbers[TERMS], model.numbers[_AGE] = terms, 0
-    _weigh(address)
+    model.numbers[TERMS], model.numbers[_UPDATES] = terms, 0
+    _update_evidence(address)
     model.numbers[LOG_WEIGHT] = model.numbers[EVIDENCE] + data.by_size[terms] + prior
 
 
 @fused
-def _weigh(address: int) -> None:
+def _update_evidence(address: int) -> None:
     _, basis, model = pinned_at(address)
     model.numbers[EVIDENCE] = _evidence(address, members(basis), basis.numbers[UNEXPLAINED])
     model.numbers[SHRINKAGE] = model.numbers[_TRIAL_SHRINKAGE]
@@ -135,7 +135,7 @@ def free_evidence(address: int, k: int, u: float) -> float:
 def fill_law_of_g(address: int) -> None:
     """Fill `Model.law_of_g` with the posterior of g, which has a prior, in the current model."""
     data, basis, model = pinned_at(address)
-    u, law = min(max(basis.numbers[UNEXPLAINED], LEAST_UNEXPLAINED), 1.0), model.law_of_g
+    u, law = min(max(basis.numbers[UNEXPLAINED], MIN_UNEXPLAINED), 1.0), model.law_of_g
     integrate(data.prior, data.forced + members(basis), u, law[:NODES], law[NODES:])
 
 
@@ -223,7 +223,7 @@ def _would_be_singular(address: int, leaving: int, count: int) -> bool:
             add(address, flipped[a], 0.0)
         else:
             remove(address, flipped[a])
-    model.numbers[_AGE] += 1
+    model.numbers[_UPDATES] += 1
     return made < count
 
 
@@ -236,9 +236,9 @@ def make_flips(address: int, number: int, gain: float) -> None:
     leaving, count = _list_columns(data, model, number)
     for a in range(leaving):
         remove(address, model.flipped[a])
-    numbers[_AGE] += 1
-    if numbers[_AGE] > _OLDEST + 4 * members(basis):
-        k, numbers[_AGE] = members(basis), 0
+    numbers[_UPDATES] += 1
+    if numbers[_UPDATES] > _MAX_UPDATES + 4 * members(basis):
+        k, numbers[_UPDATES] = members(basis), 0
         clear(address)
         for a in range(k):
             add(address, basis.order[a], 0.0)
@@ -248,7 +248,7 @@ def make_flips(address: int, number: int, gain: float) -> None:
         t = model.terms[a]
         numbers[TERMS] += 1 - 2 * signed(model.x[t])
         model.x[t] ^= 1
-    _weigh(address)
+    _update_evidence(address)
     numbers[LOG_WEIGHT] += gain
 
 

@@ -35,7 +35,7 @@ PIVOTS, CROSSES, PRIORS, MEMBERS, _USABLE, _DUAL, _PEAKS, FREE = range(8)
 BASIS = FREE + 5
 # Duals keep the round-off of their greatest lengths so far, whose squares _PEAKS has, negated.
 # Above this inflation, a dual is refined before it is used.
-_REFINE_ABOVE = 1e4
+_MAX_UNREFINED_INFLATION = 1e4
 MEMBER = -0.5  # A member's pivot is below this, and round-off brings no other one near it.
 
 
@@ -147,7 +147,7 @@ def leave(table: Floats, width: int, fixed: int, k: int, j: int) -> float:
     inflation, coefficient = 0.0, table[CROSSES, lane]
     for a in range(k):
         table[_DUAL, a] = table[unsigned(BASIS + a), lane]
-    if total(load(table, _PEAKS, 0)) < -_REFINE_ABOVE:
+    if total(load(table, _PEAKS, 0)) < -_MAX_UNREFINED_INFLATION:
         _refine(table, width, fixed, k, slot)
     for a in range(k):
         inflation += table[_DUAL, a] * table[_DUAL, a]

@@ -68,7 +68,7 @@ class Setting(NamedTuple):
     beta: float
     degrees: int  # Twice the power of the misfit.
     floor: float  # 1 / g
-    dilution: float  # What a column costs, whatever it explains: 1 / sqrt(1 + g).
+    column_penalty: float  # What a column costs, whatever it explains: 1 / sqrt(1 + g).
     fixed: int  # How many members are not listed.
     surplus: int  # How many more columns than terms they have.
 
@@ -131,7 +131,7 @@ def follow(move: Any, target: Any, state: State, turn: Turn) -> tuple[int, int]:
             turn.variables[count], count = t, count + 1
             expected -= math.log(table[PRIORS, j])
     for between in range(min(k, path.k), max(k, path.k)):
-        odds = weights.by_size[between + 1 - surplus] * setting.dilution
+        odds = weights.by_size[between + 1 - surplus] * setting.column_penalty
         expected += math.log(odds) * (beta if path.k > k else -beta)
     if count:
         flipped = turn.variables[:count]
@@ -161,8 +161,8 @@ def refresh(
 ) -> float:
     """Tally what is `owed` to the last model, `fill_odds` for this one, and return their sum."""
     size = unsigned(k - setting.surplus)
-    up = weights.by_size[size + 1] * setting.dilution
-    down = 1 / (weights.by_size[size] * setting.dilution)
+    up = weights.by_size[size + 1] * setting.column_penalty
+    down = 1 / (weights.by_size[size] * setting.column_penalty)
     if setting.beta != 1:
         up, down = up**setting.beta, down**setting.beta
     width = weights.gram.shape[1]

@@ -24,7 +24,7 @@ from blockmix._targets.regression.data.columns import (
 )
 from blockmix._targets.regression.data.faults import title
 
-_CHUNK = 4096
+_CHUNK_COLUMNS = 4096
 
 
 @dataclass(frozen=True)
@@ -79,8 +79,8 @@ class Coding:
         starts = self.starts()
         require_memory(8.0 * len(values) * starts[-1], "The design matrix", "Merge some levels.")
         matrix = np.empty((len(values), starts[-1]))
-        for first in range(0, len(self.live), _CHUNK):
-            part = slice(first, first + _CHUNK)
+        for first in range(0, len(self.live), _CHUNK_COLUMNS):
+            part = slice(first, first + _CHUNK_COLUMNS)
             matrix[:, starts[:-1][part]] = values[:, self.live[part]]
         for j, levels in self.levels.items():
             start = starts[np.searchsorted(self.live, j)]

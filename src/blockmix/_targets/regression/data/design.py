@@ -49,10 +49,10 @@ def design_of(
             "y.to_numpy() to match them by position."
         )
     faults += [*columns.faults, *gaps_and_infinities(columns, dropping)]
-    refuse(faults + _crowded(columns))
+    refuse(faults + _excess_levels(columns))
     if dropping:
         columns, response = _complete_rows(columns, response)
-        refuse(_crowded(columns))
+        refuse(_excess_levels(columns))
     _check_response(response)
     coding = _coding(columns)
     return Design(coding.matrix(columns.values), response, coding, family, event)
@@ -79,7 +79,7 @@ def _check_response(y: Floats) -> None:
         raise InputError("y is constant, so the intercept already explains it.")
 
 
-def _crowded(columns: Columns) -> list[Fault]:
+def _excess_levels(columns: Columns) -> list[Fault]:
     rows = len(columns.values)
     faults = (level_fault(columns.names[j], levels, rows) for j, levels in columns.levels.items())
     return [fault for fault in faults if fault]

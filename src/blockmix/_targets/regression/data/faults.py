@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from blockmix._listed.chain.names import quoted
 from blockmix._runtime.errors import InputError
 
-DETAILED = 8
-_NAMED = 200
+MAX_DETAILED = 8
+_MAX_NAMED = 200
 BINOMIAL_HINT = ' For its two categories, pass family="binomial".'
 
 _REMEDIES = {
@@ -112,9 +112,9 @@ def refuse(faults: Sequence[Fault], drop: Callable[[Any], str] = lambda name: "d
     paragraphs = []
     for kind in dict.fromkeys(fault.kind for fault in faults):
         alike = [fault for fault in faults if fault.kind == kind]
-        lines = [fault.detail for fault in alike[:DETAILED]]
-        if others := [quoted(fault.name) for fault in alike[DETAILED:_NAMED]]:
-            more = f" and {len(alike) - _NAMED:,} more" if len(alike) > _NAMED else ""
+        lines = [fault.detail for fault in alike[:MAX_DETAILED]]
+        if others := [quoted(fault.name) for fault in alike[MAX_DETAILED:_MAX_NAMED]]:
+            more = f" and {len(alike) - _MAX_NAMED:,} more" if len(alike) > _MAX_NAMED else ""
             lines.append(f"Likewise the columns {', '.join(others)}{more}.")
         first = alike[0].name
         remedy = _REMEDIES[kind].format(name=quoted(first), drop=drop(first))

@@ -12,10 +12,10 @@ from blockmix._targets.regression.data.columns import positions
 from blockmix._targets.regression.data.design import Design
 from blockmix._targets.regression.data.standardized import SINGULAR, largest_inflation, standardize
 from blockmix._targets.regression.interface import BetaBinomial, Inclusion, Regression
-from blockmix._targets.regression.posterior.evidence import LARGEST_G, PRIORS_ON_G
+from blockmix._targets.regression.posterior.evidence import MAX_G, PRIORS_ON_G
 
 _DEFAULT_INCLUSION = 0.5
-_LEAST_INCLUSION = 1e-30
+_MIN_INCLUSION = 1e-30
 
 
 def regression_of(design: Design, g: Any, inclusion: Any, always: Any) -> Regression:
@@ -44,7 +44,7 @@ def regression_of(design: Design, g: Any, inclusion: Any, always: Any) -> Regres
 
 def _g(g: Any, rows: int, family: str) -> float | str:
     if not isinstance(g, str):
-        return float(rows) if g is None else real_number("g", g, 0, LARGEST_G, "(]")
+        return float(rows) if g is None else real_number("g", g, 0, MAX_G, "(]")
     if g not in PRIORS_ON_G:
         raise InputError(f"g must be a number or one of {listed(PRIORS_ON_G)}, not {quoted(g)}.")
     if g == "empirical" and family != "gaussian":
@@ -82,4 +82,4 @@ def _probability(name: str, value: Any) -> float:
             f"{name} must be between 0 and 1, not {value}. To keep a column in every model, name "
             "it in always; to keep it out, drop it."
         )
-    return real_number(name, real_number(name, value, 0, 1, "()"), _LEAST_INCLUSION, 1, "[)")
+    return real_number(name, real_number(name, value, 0, 1, "()"), _MIN_INCLUSION, 1, "[)")

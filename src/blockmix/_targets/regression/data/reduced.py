@@ -27,8 +27,8 @@ from blockmix._targets.regression.posterior.evidence import GPrior, g_prior
 from blockmix._targets.regression.posterior.prior import model_prior
 
 # All products of columns are stored if the columns are this few, or this few for each row.
-STORED_COLUMNS, _STORED_COLUMNS_PER_ROW = 5000, 4
-_MOST_TO_INVERT = 1000
+STORED_COLUMNS, _MAX_STORED_PER_ROW = 5000, 4
+_MAX_INVERTED_COLUMNS = 1000
 
 
 # Numba need not check an unsigned index for a minus sign, and in sums it widens to int64.
@@ -60,7 +60,7 @@ EXAMPLE = Reduced(
 )
 
 
-class Restoration(NamedTuple):
+class BackTransform(NamedTuple):
     """What leads back from a `Reduced` to the user's columns and units."""
 
     response: Floats  # The residual of y.
@@ -76,24 +76,24 @@ class Restoration(NamedTuple):
         return means * self.units
 
 
-def reduce(regression: Regression) -> tuple[Reduced, Restoration]:
+def reduce(regression: Regression) -> tuple[Reduced, BackTransform]:
     """It makes one copy of X, and needs little other memory."""
     sizes = np.diff(regression.starts)
     optional = np.repeat(~regression.always, sizes)
     rows, count, forced = len(regression.y), int(optional.sum()), int((~optional).sum())
-    stored = count <= max(STORED_COLUMNS, _STORED_COLUMNS_PER_ROW * rows)
+    stored = count <= max(STORED_COLUMNS, _MAX_STORED_PER_ROW * rows)
     require_memory(
         8.0 * count * (rows + stored * count),
         f"A working copy of {count:,} columns",
         "Screen out some predictors first.",
     )
     with one_blas_thread():
-        columns, restoration = _residuals(regression, optional)
+        columns, back = _residuals(regression, optional)
         gram = columns @ columns.T if stored else np.zeros((0, 0))
         # If the model of all columns is well short of singular, so is each smaller one.
-        regular = count <= _MOST_TO_INVERT and count + forced < rows
+        regular = count <= _MAX_INVERTED_COLUMNS and count + forced < rows
         regular = regular and 2 * SINGULAR * largest_inflation(gram[:count, :count]) < 1
-        with_y = columns[:, :rows] @ restoration.response
+        with_y = columns[:, :rows] @ back.response
     by_size, by_term = model_prior(regression)
     data = Reduced(
         columns=columns,
@@ -103,16 +103,16 @@ def reduce(regression: Regression) -> tuple[Reduced, Restoration]:
         starts=np.concatenate([[0], np.cumsum(sizes[~regression.always])]).astype(np.uint32),
         by_size=by_size,
         by_term=by_term,
-        unexplained=float(restoration.response @ restoration.response),
+        unexplained=float(back.response @ back.response),
         forced=forced,
         largest=min(count, rows - 1 - forced),
         regular=regular,
         prior=g_prior(regression.g, rows),
     )
-    return data, restoration
+    return data, back
 
 
-def _residuals(regression: Regression, optional: np.ndarray) -> tuple[Floats, Restoration]:
+def _residuals(regression: Regression, optional: np.ndarray) -> tuple[Floats, BackTransform]:
     """The optional columns, followed by zero ones up to whole lanes."""
     X, rows, chosen = regression.X, len(regression.y), np.flatnonzero(optional)
     lengths = np.empty(len(optional))
@@ -132,7 +132,7 @@ def _residuals(regression: Regression, optional: np.ndarray) -> tuple[Floats, Re
         columns[part, :rows], lengths[chosen[part]] = residuals(chunk.vectors, part), chunk.lengths
     y = standardize(regression.y[:, None])
     [response] = residuals(y.vectors, slice(-1, None))
-    return columns, Restoration(response, optional, y.lengths / lengths, slopes)
+    return columns, BackTransform(response, optional, y.lengths / lengths, slopes)
 
 
 @fused

@@ -18,11 +18,11 @@ from blockmix._targets.regression.posterior.prior import model_prior
 
 _SIZE_FROM_PRIOR = "The prior rather than the data sets the model's size"
 _SIZE_REMEDY = "Pass inclusion=(1, 1) to let the data set the size, or a small probability"
-_MOST_UNSUPPORTED = 12
-_FEWEST_RESIDUAL_FREEDOM = 3
-_MOST_NOISE_INFLATION = 2.0
-_MOST_SHRINKAGE_BIAS = 2.0  # In standard errors.
-_LEAST_GAUSSIAN_COUNT = 10  # From this mean on, counts without a zero pass for Gaussian.
+_MAX_UNSUPPORTED = 12
+_MIN_RESIDUAL_FREEDOM = 3
+_MAX_NOISE_INFLATION = 2.0
+_MAX_SHRINKAGE_BIAS = 2.0  # In standard errors.
+_MIN_GAUSSIAN_COUNT = 10  # From this mean on, counts without a zero pass for Gaussian.
 _ROUNDED_COPY, _EXACT_COPY = 1e-6, 1e-20  # The most of the response's variance that each misses.
 _STRONG_ODDS = math.log(20)
 _DECISIVE_ODDS = math.log(1000)
@@ -33,9 +33,9 @@ def data_cautions(regression: Regression, names: Sequence[Any]) -> list[str]:
     found = [
         text for text in (_better_family(regression), _foreseen_saturation(regression)) if text
     ]
-    if (echoes := unexplained_alone(regression) < _ROUNDED_COPY).any() and len(echoes) > 1:
+    if (like_y := unexplained_alone(regression) < _ROUNDED_COPY).any() and len(like_y) > 1:
         found.append(
-            f"The response seems to have a copy among the predictors: {_listed(names, echoes)} "
+            f"The response seems to have a copy among the predictors: {_listed(names, like_y)} "
             "matches it up to scale and shift. Drop any column that was computed from the response."
         )
     copies, originals = duplicates(regression)
@@ -80,7 +80,7 @@ def _better_family(regression: Regression) -> str | None:
             'so predictions can leave that range. Pass family="binomial" for a logistic model.'
         )
     like_counts = (y == abs(y.round())).all() and len(np.unique(y)) < len(y)
-    if like_counts and (low == 0 or y.mean() < _LEAST_GAUSSIAN_COUNT):
+    if like_counts and (low == 0 or y.mean() < _MIN_GAUSSIAN_COUNT):
         return (
             f"The response holds whole numbers from {low:,.0f} to {high:,.0f}, but is fitted as "
             'Gaussian. If they are counts, pass family="poisson".'
@@ -122,7 +122,7 @@ def _size_from_prior(regression: Regression, posterior: Posterior) -> str | None
     else:
         prior, adapts = np.broadcast_to(inclusion, optional.shape)[optional], False
     unsupported = float(pip[pip < 2 * prior / (1 + prior)].sum())
-    padded = not adapts and unsupported > max(_MOST_UNSUPPORTED, 2 * (size - unsupported))
+    padded = not adapts and unsupported > max(_MAX_UNSUPPORTED, 2 * (size - unsupported))
 
     freedom = len(regression.y) - 1 - int(widths[regression.always].sum())
     terms, weights = posterior.sample
@@ -154,7 +154,7 @@ def _log_factors(g: float | str, regression: Regression, nearby: Additions) -> F
     """The log Bayes factor for adding each term; -inf where too few rows are left to judge."""
     rows, sizes = len(regression.y), nearby.columns + np.diff(regression.starts)
     evidence = log_evidence if regression.family == "gaussian" else laplace.log_evidence
-    known = np.isfinite(nearby.then_statistics) & (rows - 1 - sizes >= _FEWEST_RESIDUAL_FREEDOM)
+    known = np.isfinite(nearby.then_statistics) & (rows - 1 - sizes >= _MIN_RESIDUAL_FREEDOM)
     factors = nearby.gains - evidence(g, rows, nearby.columns, nearby.statistic) + 0.0 * sizes
     factors[known] += evidence(g, rows, sizes[known], nearby.then_statistics[known])
     return np.where(known, factors, -np.inf)
@@ -215,13 +215,13 @@ def _misleading_g(
     if not gaussian:
         bias = math.sqrt(nearby.statistic) / (1 + g)
         symptom = f"shrinks the coefficients by {bias:,.1f} standard errors"
-        return f"{fixed}, which {symptom}. {remedy}" if bias > _MOST_SHRINKAGE_BIAS else None
+        return f"{fixed}, which {symptom}. {remedy}" if bias > _MAX_SHRINKAGE_BIAS else None
     freedom = rows - 1 - nearby.columns
     # With the best of many models, the residuals understate the noise.
     chance = (len(prior) / max(len(best), 1)) ** (2 * len(best) / max(freedom, 1))
     noise = nearby.statistic * (rows - 1) / max(freedom, 1) * chance
     assumed = (1 + g * nearby.statistic) / (1 + g)
-    if freedom >= _FEWEST_RESIDUAL_FREEDOM and assumed > _MOST_NOISE_INFLATION * noise:
+    if freedom >= _MIN_RESIDUAL_FREEDOM and assumed > _MAX_NOISE_INFLATION * noise:
         copy = " Or drop that column, if it was computed from the response." * (len(best) == 1)
         return (
             f"{fixed}, which is too small for so close a fit (R-squared "

@@ -27,13 +27,13 @@ from blockmix._runtime.jit import fused, hot
 PRIORS_ON_G = ("zellner-siow", "hyper-g/n", "empirical")
 _ZELLNER_SIOW, _HYPER_G, _EMPIRICAL, _FIXED = range(4)
 # Beyond this, 1 / g is lost in the round-off of 1 - R^2.
-LARGEST_G = 1e15
+MAX_G = 1e15
 # Without a fixed g, the evidence for a perfect fit is infinite. No fit counts as better than this.
-LEAST_UNEXPLAINED = 1e-15
+MIN_UNEXPLAINED = 1e-15
 
 NODES, _BISECTIONS = 96, 15
-_NEGLIGIBLE = 25.0  # The integrand is cut off this many log units below its peak.
-_LEAST_LOG_G, _MOST_LOG_G = -60.0, 110.0
+_MAX_LOG_DROP = 25.0  # The integrand is cut off this many log units below its peak.
+_MIN_LOG_G, _MAX_LOG_G = -60.0, 110.0
 
 
 class Shrinkage(NamedTuple):
@@ -94,7 +94,7 @@ def _by_quadrature(
     prior: GPrior, columns: ArrayLike, unexplained: ArrayLike
 ) -> tuple[Floats, Shrinkage]:
     k, u = np.broadcast_arrays(np.asarray(columns, np.int64), np.asarray(unexplained, float))
-    u = np.clip(u, 0 if prior.kind == _FIXED else LEAST_UNEXPLAINED, 1)
+    u = np.clip(u, 0 if prior.kind == _FIXED else MIN_UNEXPLAINED, 1)
     if not is_integrated(prior):
         g = np.full(k.shape, prior.g) if prior.kind == _FIXED else _best_g(prior.rows, k, u)
         logs = log_factor(prior.rows, k, u, g, np.log1p(g))
@@ -127,7 +127,7 @@ def log_density(prior: GPrior, log_g: Any) -> Any:
 
 
 @hot
-def _height(prior: GPrior, k: int, u: float, log_g: float) -> float:
+def _log_integrand(prior: GPrior, k: int, u: float, log_g: float) -> float:
     """The log of B(g) times the prior density of log g."""
     g = math.exp(log_g)
     return float(log_density(prior, log_g) + log_factor(prior.rows, k, u, g, math.log1p(g)))
@@ -139,23 +139,24 @@ def integrate(prior: GPrior, k: int, u: float, values: Floats, weights: Floats) 
 
     It is the trapezoidal rule in log g, where the integrand has one peak and is very smooth.
     """
-    peak, stride = _LEAST_LOG_G, _MOST_LOG_G - _LEAST_LOG_G
+    peak, stride = _MIN_LOG_G, _MAX_LOG_G - _MIN_LOG_G
     for _ in range(_BISECTIONS):
         stride /= 2
-        if _height(prior, k, u, peak + stride + 0.001) > _height(prior, k, u, peak + stride):
-            peak += stride
-    top, low, high, stride = _height(prior, k, u, peak), peak, peak, 128.0
+        at = peak + stride
+        if _log_integrand(prior, k, u, at + 0.001) > _log_integrand(prior, k, u, at):
+            peak = at
+    top, low, high, stride = _log_integrand(prior, k, u, peak), peak, peak, 128.0
     for _ in range(_BISECTIONS):
         stride /= 2
-        if _height(prior, k, u, low - stride) > top - _NEGLIGIBLE:
+        if _log_integrand(prior, k, u, low - stride) > top - _MAX_LOG_DROP:
             low -= stride
-        if _height(prior, k, u, high + stride) > top - _NEGLIGIBLE:
+        if _log_integrand(prior, k, u, high + stride) > top - _MAX_LOG_DROP:
             high += stride
     spacing, mass = (high - low) / (NODES - 1), 0.0
     for node in range(NODES):
         log_g = low + node * spacing
         values[node] = math.exp(log_g)
-        weights[node] = math.exp(_height(prior, k, u, log_g) - top)
+        weights[node] = math.exp(_log_integrand(prior, k, u, log_g) - top)
         mass += weights[node]
     for node in range(NODES):
         weights[node] /= mass
@@ -201,7 +202,7 @@ def with_fixed_g(prior: GPrior, k: int, u: float) -> tuple[float, float]:
 @hot
 def with_free_g(prior: GPrior, table: Floats, k: int, u: float) -> tuple[float, float]:
     """`evidence_and_shrinkage`, if g is no number."""
-    u = min(max(u, LEAST_UNEXPLAINED), 1.0)
+    u = min(max(u, MIN_UNEXPLAINED), 1.0)
     if prior.kind == _EMPIRICAL:
         g = _best_g(prior.rows, k, u)
         return log_factor(prior.rows, k, u, g, math.log(1 + g)), g / (1 + g)

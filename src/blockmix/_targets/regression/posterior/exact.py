@@ -22,11 +22,11 @@ from blockmix._targets.regression.posterior.evidence import (
     new_table,
 )
 from blockmix._targets.regression.posterior.fits import thinned_weights
-from blockmix._targets.regression.posterior.summary import BEST, Summary
+from blockmix._targets.regression.posterior.summary import MAX_BEST_MODELS, Summary
 
-MOST_TERMS = 24
-_SAMPLE = 2**16
-_STRETCH_OPERATIONS = 10**8
+_MAX_TERMS = 24
+_MAX_SAMPLE = 2**16
+_CHUNK_OPERATIONS = 10**8
 
 
 class _Path(NamedTuple):
@@ -53,9 +53,9 @@ def enumerated(data: Reduced, response: Floats) -> Summary:
 
 def check_listable(d: int) -> None:
     """Refuse to list the models of too many terms."""
-    if d > MOST_TERMS:
+    if d > _MAX_TERMS:
         raise InputError(
-            f"The models of {d:,} predictors are too many to list (at most {MOST_TERMS} "
+            f"The models of {d:,} predictors are too many to list (at most {_MAX_TERMS} "
             "predictors). Use the sampler 'auto'."
         )
     require_memory(56.0 * 2**d, f"Listing the models of {d} predictors", "Use the sampler 'auto'.")
@@ -73,13 +73,13 @@ def summary_of_all(logs: Floats) -> Summary:
         pip[t], folded = min(including.sum(), 1.0), without + including
     sizes = np.bincount(np.bitwise_count(np.arange(2**d, dtype=np.uint32)), probabilities, d + 1)
     order = np.argsort(-probabilities)[: np.count_nonzero(probabilities)]
-    best = np.sort(order[:BEST])
+    best = np.sort(order[:MAX_BEST_MODELS])
     return Summary(
         pip=pip,
         mcse=np.zeros(d),
         rhat=np.ones(d),
         sizes=sizes.astype(np.float64),
-        sample=_as_models(order, thinned_weights(probabilities[order], _SAMPLE), d),
+        sample=_as_models(order, thinned_weights(probabilities[order], _MAX_SAMPLE), d),
         best=_as_models(best, probabilities[best], d),
     )
 
@@ -89,10 +89,10 @@ def log_weights(data: Reduced, response: Floats) -> tuple[Floats, Floats]:
     logs = _fit_all(data, response, np.empty(0))[0]
     shrinkages, table = np.zeros(len(logs)), new_table(data.prior, 2**17)
     columns = data.forced + _subset_sums(widths(data).astype(np.int32))
-    for start in range(0, len(logs), _SAMPLE):
+    for start in range(0, len(logs), _MAX_SAMPLE):
         checkpoint()
-        part = slice(start, start + _SAMPLE)
-        _weigh(data.prior, table, columns[part], logs[part], shrinkages[part])
+        part = slice(start, start + _MAX_SAMPLE)
+        _fill_evidence(data.prior, table, columns[part], logs[part], shrinkages[part])
     logs += _subset_sums(data.by_term)
     logs += data.by_size[np.bitwise_count(np.arange(len(logs), dtype=np.uint32))]
     return logs, shrinkages
@@ -132,15 +132,17 @@ def _fit_all(data: Reduced, response: Floats, weights: Floats) -> tuple[Floats, 
     )
     unexplained, sums, depth = np.full(2**d, np.nan), np.zeros(count), 0
     unexplained[0] = data.unexplained
-    stretch = 1 + _STRETCH_OPERATIONS // (8 * (count + 1) * (1 + count // max(d, 1)) ** 2)
+    chunk = 1 + _CHUNK_OPERATIONS // (8 * (count + 1) * (1 + count // max(d, 1)) ** 2)
     while depth >= 0:
         checkpoint()
-        depth = _descend(path, depth, stretch, starts, terms, weights, unexplained, sums)
+        depth = _descend(path, depth, chunk, starts, terms, weights, unexplained, sums)
     return unexplained, sums[np.argsort(order)]
 
 
 @hot
-def _weigh(prior: GPrior, table: Floats, columns: Ints, values: Floats, shrinkages: Floats) -> None:
+def _fill_evidence(
+    prior: GPrior, table: Floats, columns: Ints, values: Floats, shrinkages: Floats
+) -> None:
     """Replace each 1 - R^2 in `values` by the log evidence."""
     for model in range(len(values)):
         if np.isnan(values[model]):
@@ -154,7 +156,7 @@ def _weigh(prior: GPrior, table: Floats, columns: Ints, values: Floats, shrinkag
 def _descend(
     path: _Path,
     depth: int,
-    stretch: int,
+    chunk: int,
     starts: Ints,
     terms: Ints,
     weights: Floats,
@@ -163,11 +165,11 @@ def _descend(
 ) -> int:
     """Gram-Schmidt down the tree of subsets, so that no model inherits another's round-off.
 
-    It stops after a short stretch, and returns the depth to resume from; -1 at the end.
+    It stops after a `chunk` of steps, and returns the depth to resume from; -1 at the end.
     """
     residuals, slopes, inflations, sizes, models, upcoming, members = path
     count, length = len(sums), residuals.shape[2]
-    for _ in range(stretch):
+    for _ in range(chunk):
         if depth < 0:
             break
         t, above, below, size = upcoming[depth], depth, depth + 1, sizes[depth]

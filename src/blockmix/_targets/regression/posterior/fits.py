@@ -24,7 +24,7 @@ from blockmix._targets.regression.posterior import evidence
 
 _CHUNK_ENTRIES = 2**20
 _BATCH_MODELS = 4096
-_LARGEST_GRAM = 2048
+_MAX_GRAM_COLUMNS = 2048
 # Below this, 1 - R^2 is taken from the residuals, since the subtraction loses too many digits.
 _NEARLY_PERFECT = 1e-6
 
@@ -153,7 +153,7 @@ class Sample:
     @cached_property
     def _gram(self) -> Floats | None:
         vectors = self.predictors.vectors
-        return vectors @ vectors.T if len(vectors) <= _LARGEST_GRAM else None
+        return vectors @ vectors.T if len(vectors) <= _MAX_GRAM_COLUMNS else None
 
     def _grams(self, members: Ints) -> Floats:
         if self._gram is not None:

@@ -24,10 +24,10 @@ from blockmix._targets.regression.posterior.evidence import Shrinkage
 from blockmix._targets.regression.posterior.fits import Additions, Batch, Sample
 from blockmix._targets.regression.posterior.mixtures import quantile
 
-_NODES = 4
+_GAUSS_NODES = 4
 COEFFICIENT_MODELS = 2**16
 _PREDICTION_MODELS = 2**12
-_OPERATIONS = 2e9
+_MAX_OPERATIONS = 2e9
 _ROWS_AT_ONCE = 256
 
 
@@ -120,12 +120,12 @@ class Uncertainty:
         return np.stack([fitted, np.sqrt(variances)]).reshape(2, len(rows), -1)
 
     def _fits(self, most: int) -> Iterator[tuple[Batch, Shrinkage]]:
-        for batch in self._sample.batches(most, _OPERATIONS):
+        for batch in self._sample.batches(most, _MAX_OPERATIONS):
             checkpoint()
             yield batch, self._shrinkage(batch.members.shape[1], batch.statistics)
 
     def _shrinkage(self, columns: int | Ints, statistics: Floats) -> Shrinkage:
-        return _condensed(self._sample.shrinkage(self._g, self._sample.rows, columns, statistics))
+        return _gauss_rule(self._sample.shrinkage(self._g, self._sample.rows, columns, statistics))
 
     @cached_property
     def _components(self) -> _Components:
@@ -179,15 +179,15 @@ class Uncertainty:
         return _Components(*(array.ravel() for array in arrays))
 
 
-def _condensed(shrunk: Shrinkage) -> Shrinkage:
+def _gauss_rule(shrunk: Shrinkage) -> Shrinkage:
     """Gauss quadrature for each model's law of s: a few values with its first seven moments."""
     values, weights = shrunk
-    if values.shape[1] <= _NODES:
+    if values.shape[1] <= _GAUSS_NODES:
         return shrunk
     # Lanczos's recurrence, on 1 - s because s crowds against 1.
-    jacobi = np.zeros((len(values), _NODES, _NODES))
+    jacobi = np.zeros((len(values), _GAUSS_NODES, _GAUSS_NODES))
     previous, current, coupling = np.zeros_like(values), np.sqrt(weights), np.zeros(len(values))
-    for i in range(_NODES):
+    for i in range(_GAUSS_NODES):
         jacobi[:, i, i] = ((1 - values) * current**2).sum(axis=1)
         jacobi[:, i, max(i - 1, 0)] += coupling
         following = (1 - values - jacobi[:, i, i, None]) * current - coupling[:, None] * previous

@@ -12,7 +12,7 @@ from blockmix._runtime.jit import hot
 # Linear interpolation between this many knots is right to about 1e-9.
 _INTERVALS = 2**16
 _TOLERANCE = 1e-9
-_MOST_STEPS = 200
+_MAX_ITERATIONS = 200
 
 
 def quantile(
@@ -50,7 +50,7 @@ def _solve(
     table: Floats,
 ) -> float:
     """Newton's method from x, with bisection whenever it would leave the bracket."""
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_ITERATIONS):
         below = density = 0.0
         for i in range(len(weights)):
             squeeze = 1 / (scales[i] + abs(x - centres[i]))

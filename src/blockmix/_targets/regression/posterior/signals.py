@@ -27,15 +27,15 @@ _SET_CORRELATION = 0.5  # As in susieR.
 _GROUP_CORRELATION = 0.7
 _GROUP_PIP = 0.05
 # A term's lift is how often it shares a model with the set, over what independence would give.
-_MOST_LIFT = 0.5
+_MAX_LIFT = 0.5
 # A generous prior lets a signal's proxies in together. Once no other set can be found, any lift
 # below 1 will therefore do for terms that are this alike.
 _LENIENT_CORRELATION = 0.8
-_LEAST_RESOLVED = 1e-3
-_SEEDS = 512
+_MIN_RESOLVED = 1e-3
+_MAX_SEEDS = 512
 _SEEDS_AT_ONCE = 32
-_LEAST_SEED_PIP = 5e-4
-_NEGLIGIBLE = 1e-4
+_MIN_SEED_PIP = 5e-4
+_MIN_MASS = 1e-4
 
 
 class Signal(NamedTuple):
@@ -90,11 +90,11 @@ class Signals:
                     free[found[-1]] = False
             for terms, _, correlation in self.credible_sets:
                 if len(terms) > 1 and correlation >= _GROUP_CORRELATION:
-                    found = self._taken_in(np.searchsorted(self._terms, terms), found)
+                    found = self._merged(np.searchsorted(self._terms, terms), found)
             found = [members for members in found if len(members) > 1]
             return sorted(map(self._signal, found), key=lambda group: -group.probability)
 
-    def _taken_in(self, members: Ints, groups: list[Ints]) -> list[Ints]:
+    def _merged(self, members: Ints, groups: list[Ints]) -> list[Ints]:
         """Move `members` into the group of the most probable of them, or into a new one."""
         best = members[self._pip[members].argmax()]
         home = next((group for group in groups if best in group), members)
@@ -108,7 +108,7 @@ class Signals:
         """
         close = alike[self._correlations(np.array([seed]), alike)[0] >= _LENIENT_CORRELATION]
         by_chance = float(np.prod(1 - self._pip[close]))
-        return by_chance > _LEAST_RESOLVED and 1 - self._coverage(close) < by_chance / 4
+        return by_chance > _MIN_RESOLVED and 1 - self._coverage(close) < by_chance / 4
 
     def _coverage(self, members: Ints) -> float:
         models = np.unique(self._holding[:, members].indices)
@@ -139,17 +139,17 @@ class Signals:
             left = float(rest.sum())
             if len(members) > 1:
                 covered.append(1 - left)
-            if covered[-1] >= goal or left < _NEGLIGIBLE:
+            if covered[-1] >= goal or left < _MIN_MASS:
                 break
             least = np.minimum(least, self._correlations(alike[[newest]], alike)[0])
             new = holding.T @ rest
-            lifts = (1 - new / masses) / max(1 - left, _NEGLIGIBLE)
+            lifts = (1 - new / masses) / max(1 - left, _MIN_MASS)
             # Ranking by `pip`, which is less noisy than the sample, keeps the coverage honest.
             gains = self._pip[alike] * new / masses
-            scores = gains * (least >= correlation) * (lifts < _MOST_LIFT)
-            if lenient and scores.max() <= _NEGLIGIBLE:
+            scores = gains * (least >= correlation) * (lifts < _MAX_LIFT)
+            if lenient and scores.max() <= _MIN_MASS:
                 scores = gains * (least >= _LENIENT_CORRELATION) * (lifts < 1)
-            if scores.max() <= _NEGLIGIBLE:
+            if scores.max() <= _MIN_MASS:
                 break
             newest = int(scores.argmax())
             members.append(int(alike[newest]))
@@ -174,8 +174,8 @@ class Signals:
     @cached_property
     def _neighbours(self) -> dict[int, tuple[Ints, Floats]]:
         """For the most probable terms in turn, the terms correlated with each, and how much."""
-        seeds = np.argsort(-self._pip, kind="stable")[:_SEEDS]
-        seeds, found = seeds[self._pip[seeds] >= _LEAST_SEED_PIP], {}
+        seeds = np.argsort(-self._pip, kind="stable")[:_MAX_SEEDS]
+        seeds, found = seeds[self._pip[seeds] >= _MIN_SEED_PIP], {}
         for first in range(0, len(seeds), _SEEDS_AT_ONCE):
             some = seeds[first : first + _SEEDS_AT_ONCE]
             for seed, row in zip(some.tolist(), self._correlations(some), strict=True):

@@ -12,7 +12,7 @@ from blockmix._runtime.arrays import Floats, Ints
 from blockmix._targets.regression.interface import Models
 from blockmix._targets.regression.moves.summaries import Summaries
 
-BEST = 100
+MAX_BEST_MODELS = 100
 
 
 class Summary(NamedTuple):
@@ -83,6 +83,6 @@ def _best_models(log_weights: Floats, which: Ints) -> tuple[Ints, Floats]:
         recaptured += np.count_nonzero(~marking & marked[which])
         exposed += masses[marked].sum() * np.count_nonzero(~marking)
     scale = min(recaptured / exposed, 1 / masses.sum()) if recaptured and exposed else np.nan
-    best = np.argsort(-masses, kind="stable")[:BEST]
+    best = np.argsort(-masses, kind="stable")[:MAX_BEST_MODELS]
     best = best[masses[best] > 0]
     return best, masses[best] * scale
