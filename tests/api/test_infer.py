@@ -113,11 +113,12 @@ def test_a_conflict_that_only_elimination_sees():
         bm.infer(model, {"t": 0})
 
 
-def test_a_search_that_fails_does_not_call_the_evidence_impossible():
+@pytest.mark.parametrize("method", ["gibbs", "averaged"])
+def test_a_sampler_proves_that_no_state_has_mass(method):
     odd_cycle = [((j, (j + 1) % 5), DIFFERENT) for j in range(5)]
     model = bm.FactorGraph(dict.fromkeys(range(5), 2), odd_cycle)
-    with pytest.raises(bm.InputError, match=r"^No start found"):
-        bm.infer(model, method="gibbs", seconds=0.05)
+    with pytest.raises(bm.InputError, match="is impossible"):
+        bm.infer(model, method=method)
 
 
 def test_the_result_keeps_names_and_order():
@@ -191,7 +192,14 @@ def test_doubts_become_warnings_in_the_users_names(monkeypatch):
         ({"draws": 10**9, "chains": 1024}, "fewer draws"),
         ({"rng": "a"}, "rng"),
         ({"executor": 4}, "executor"),
-        ({"model": GRID, "method": "exact", "largest_table": 9}, "largest_table"),
+        (
+            {
+                "model": bm.FactorGraph.pairwise(lattice(12), np.eye(3), np.zeros((144, 3))),
+                "method": "exact",
+                "largest_table": 9,
+            },
+            "largest_table",
+        ),
     ],
 )
 def test_refusals(arguments, message):

@@ -119,7 +119,7 @@ def test_a_run_that_is_cut_short_says_so_everywhere(infer):
         ("net.bif --report net.bif", "would overwrite"),
         ("net.bif -o out.csv --draws 1 --draws-to out.csv", "would overwrite"),
         ("net.bif --largest-table 0", "--largest-table must be"),
-        ("grid.uai --method exact --largest-table 4", "--largest-table"),
+        ("grid.uai --method exact --largest-table 4 --seconds 0.001", "--largest-table"),
     ],
 )
 def test_refusals_leave_no_file(infer, line, message):

@@ -83,6 +83,21 @@ def _define_store(typing_context: Any, table: Any, row: Any, column: Any, value:
     return (signature, generate) if _is_table(table) else None
 
 
+def _define_gather(typing_context: Any, array: Any, places: Any, shift: Any) -> Any:
+    """In each lane, array[place + shift]. The `places` are whole numbers, and are not checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        start, found = builder.gep(data, [values[2]]), _VECTOR(ir.Undefined)
+        indices = builder.fptosi(values[1], ir.VectorType(ir.IntType(64), LANES))
+        for lane in map(ir.IntType(32), range(LANES)):
+            entry = builder.load(builder.gep(start, [builder.extract_element(indices, lane)]))
+            found = builder.insert_element(found, entry, lane)
+        return found
+
+    return _LANES_TYPE(types.float64[::1], _LANES_TYPE, types.int64), generate
+
+
 def _define_repeat(typing_context: Any, value: Any) -> Any:
     """One number in every lane."""
 
@@ -148,6 +163,7 @@ def _store(table: Floats, row: int, column: int, value: Floats) -> None:
 short_loops = intrinsic(_define_short_loops, lambda: None)
 load = intrinsic(_define_load, lambda table, row, at: table[row, at : at + LANES].copy())
 store = intrinsic(_define_store, _store)
+gather = intrinsic(_define_gather, lambda array, places, shift: array[places.astype(int) + shift])
 repeat = intrinsic(_define_repeat, lambda value: np.full(LANES, value, float))
 total = intrinsic(_define_total, np.sum)
 root = intrinsic(_define_root, np.sqrt)

@@ -27,6 +27,11 @@ def note(message: str) -> None:
             print(message, file=sys.stderr, flush=True)
 
 
+def hidden() -> AbstractContextManager[None]:
+    """Show no stages, since the one that they belong to is on display already."""
+    return showing(lambda title, total: nullcontext(lambda amount: None))
+
+
 @contextmanager
 def showing(display: Display) -> Iterator[None]:
     """Send the stages of this thread to `display`."""

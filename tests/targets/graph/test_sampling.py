@@ -9,6 +9,14 @@ import blockmix as bm
 from blockmix._engine.core import runner
 from blockmix._engine.core.budget import Budget
 from blockmix._runtime import clock
+from blockmix._targets.graph import sampling, solve
+
+
+@pytest.fixture(autouse=True)
+def chains_only(monkeypatch):
+    """These models are small enough for sums over labels to settle them."""
+    monkeypatch.setattr(solve, "_listed", lambda *arguments: None)
+    monkeypatch.setattr(sampling, "planning_operations", lambda factors: np.inf)
 
 
 def lattice(side, couplings, rng, field=0.05):
@@ -60,10 +68,10 @@ def test_blocks_cross_zeros_that_no_single_site_can():
 
 
 def test_no_start_is_not_called_impossible():
-    differ = 1 - np.eye(3)
-    edges = [(pair, differ) for pair in itertools.combinations(range(4), 2)]
+    differ = 1 - np.eye(13)  # Fourteen pigeons in thirteen holes defeat a SAT solver too.
+    edges = [(pair, differ) for pair in itertools.combinations(range(14), 2)]
     with pytest.raises(bm.InputError, match=r"No start found.*not prove"):
-        bm.infer(bm.FactorGraph(dict.fromkeys(range(4), 3), edges), largest_table=9, seconds=0.2)
+        bm.infer(bm.FactorGraph(dict.fromkeys(range(14), 13), edges), seconds=0.2)
 
 
 def test_averaged_always_uses_blocks_and_auto_steps_aside():

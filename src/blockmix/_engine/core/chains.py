@@ -44,7 +44,7 @@ class Chains:
             advance(length / steps)
         self.check()
 
-    def checks(self, most: float, likely: float, draws: int) -> Iterator[None]:
+    def checks(self, most: float, likely: float, draws: int, spare: int = 0) -> Iterator[None]:
         """Go on, up to the `most` steps or the end of the time, and yield after each check.
 
         Checks come after the same numbers of steps, whatever the clock says. From the first, each
@@ -58,7 +58,7 @@ class Chains:
         began, first, checking, between = budget.elapsed(), self.steps, 0.0, max(half // 4, 2)
         while True:
             if store.batches == store.capacity:
-                store.merge()
+                self._draws *= 1 if store.merge() else 2
                 self._length *= 2
             # The clock stands still while any thread compiles.
             pace = max(budget.elapsed() - began, 1e-9) / max(self.steps - first, 1)
@@ -69,7 +69,7 @@ class Chains:
             batches = (int(batches) if self.steps > first else 2) if self.steps else 4
             for done in range(0, batches, store.at_once):
                 count = min(store.at_once, batches - done)
-                most_draws = self._draws * store.capacity
+                most_draws = max(self._draws * store.capacity, spare)
                 self._extend(self._length * count, count, self._draws * count, most_draws)
             if store.batches >= half and not store.batches % between:
                 before = budget.elapsed()

@@ -48,6 +48,11 @@ class Sampler:
         self._chains: Chains | None = None
         self._restarts, self._adapting = 0, 0.0
 
+    @property
+    def explored(self) -> Positions | None:
+        """States from the scattered runs, which may lie in modes that the kept chains miss."""
+        return None if self._adaptation.found is None else self._adaptation.found.states
+
     def refute(self, xs: Positions) -> None:
         """Discard the kept chains, and adapt again with further runs from these states."""
         self._adaptation.add_runs(xs)
@@ -87,7 +92,8 @@ class Sampler:
             chains.run_for(max(int(most), _LAST_STEPS), min(goal.draws, int(most)), advance)
             return self._unserved(chains, goal)
         shown, reviewed = 0.0, False
-        for _ in chains.checks(most, (goal.operations - budget.spent) / chains.cost, goal.draws):
+        likely = (goal.operations - budget.spent) / chains.cost
+        for _ in chains.checks(most, likely, goal.draws, goal.spare_draws):
             met = min(goal.precision / chains.history[-1][1], 1.0) ** 2
             done = min(max(met, budget.elapsed() / budget.seconds, chains.steps / most, shown), 1.0)
             advance(done - shown)

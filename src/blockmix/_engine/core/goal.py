@@ -10,8 +10,8 @@ class Goal(NamedTuple):
     """Stop after `steps`, or once the verdict is good and every error is below `precision`.
 
     The budget's `seconds` end a run in any case. Each chain records at least `draws` states, if
-    there is the time. Choices assume that the budget's count may rise to `operations`; if there
-    is a `pause`, the run also returns there.
+    there is the time, and as it lengthens up to `spare_draws`. Choices assume that the budget's
+    count may rise to `operations`; if there is a `pause`, the run also returns there.
     """
 
     chains: int = 4
@@ -20,3 +20,4 @@ class Goal(NamedTuple):
     draws: int = 0
     operations: float = math.inf
     pause: float = math.inf
+    spare_draws: int = 0

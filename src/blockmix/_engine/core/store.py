@@ -50,14 +50,17 @@ class Store:
             np.add(total, more, out=total)
         self.batches, self.draws = batches, draws
 
-    def merge(self) -> None:
-        """Make room in a full store: join the batches in pairs, and keep every second draw."""
-        self.batches, self.draws = self.batches // 2, self.draws // 2
+    def merge(self) -> bool:
+        """Join the batches in pairs. Thin the draws too, unless there is room for as many again."""
+        self.batches //= 2
         for array in self._all[:3]:
             for batch in range(self.batches):
                 array[:, batch] = array[:, 2 * batch] + array[:, 2 * batch + 1]
-        for array in self._all[3:5]:
-            array[:, : self.draws] = array[:, 1::2]
+        if thinned := 2 * self.draws > self._all.draws.shape[1]:
+            for array in self._all[3:5]:
+                array[:, : self.draws // 2] = array[:, 1 : self.draws : 2]
+            self.draws //= 2
+        return thinned
 
     def record(self) -> Record:
         """All draws so far, and all batches but an odd one at the end."""

@@ -1,71 +1,289 @@
-"""Marginals of a factor graph by sampling, on the one engine."""
+"""Marginals and ln Z of a wide factor graph: by chains, by sums over labels, or by both.
+
+The work goes in cycles of growing length. Each gives most to the method whose variance promises
+to be the least in the end. Sums learn from the chains' draws, and are checked against new ones.
+"""
+
+import math
+from contextlib import suppress
 
 import numpy as np
 
-from blockmix._engine.core.driver import Sampler
-from blockmix._engine.core.goal import Goal
-from blockmix._engine.core.runner import Runner
-from blockmix._engine.core.tally import slot_meanings
-from blockmix._engine.diagnostics.verdict import Doubt, Fault
-from blockmix._runtime.arrays import Floats
+from blockmix._engine.core.budget import OutOfTimeError
+from blockmix._engine.diagnostics.activity import MoveReport
+from blockmix._engine.diagnostics.verdict import ONE_CHAIN, Doubt, Fault, imprecision
+from blockmix._runtime import progress
 from blockmix._runtime.parallel import Workers
+from blockmix._targets.graph.chains import GraphChains
+from blockmix._targets.graph.exact.elimination import scale_tables
+from blockmix._targets.graph.exact.heavy import log_weight
 from blockmix._targets.graph.model.adjacency import adjacency
 from blockmix._targets.graph.model.factors import Factors
-from blockmix._targets.graph.moves.submodels import SubModels
-from blockmix._targets.graph.proposer import GraphProposer
-from blockmix._targets.graph.solution import Request, Solution
-from blockmix._targets.graph.target import graph_of
+from blockmix._targets.graph.pooling import MAX_DEVIATIONS, Finding, pooled
+from blockmix._targets.graph.solution import LogZ, Request, Solution
+from blockmix._targets.graph.sums.annealing import Annealing
+from blockmix._targets.graph.sums.labels import largest_cap, planning_operations
+from blockmix._targets.graph.sums.summation import Summation, model_for_sampling
+from blockmix._targets.graph.target import Values
 
-_PINNED = (
-    "Zeros in the tables kept single sites from ever offering some states of {variables}, which "
-    "may still have mass. Use method='auto', with a larger largest_table or more seconds."
+# Shares of the work that is foreseen: for the chains before any sum, and for choosing what to hold.
+_PILOT_SHARE, _PLANNING_SHARE = 0.05, 0.03
+# Since sums may do better, the first chains adapt as if for this share of the work. But it must
+# cover so many choices of held variables.
+_PILOT_HORIZON, _MIN_PLANNINGS = 0.25, 300
+_GROWTH = 0.5  # A cycle's work, over all that went before.
+_MAX_CYCLE_SHARE = 0.25
+_USED_SHARE = 0.95  # Of the seconds: what is left then is too little for a cycle.
+# Shares of a cycle.
+_SEARCH_SHARE, _CHECKING_SHARE, _LOG_Z_SHARE = 0.03, 0.1, 0.35
+_LEARNING_POWER = 2.0  # Of the work, with which the variance of sums is hoped to fall.
+_ROUND_OFF = 1e-12
+_REFUTED = Doubt(
+    "A mode was missed: some states outweigh the estimate of Z that the chains give, so every "
+    "estimate may be far off. Raise seconds or largest_table.",
+    fault=Fault.MISSED_MODE,
+)
+_NO_LOG_Z = Doubt(
+    "There was no time to estimate ln Z, so its lower bound stands in for it. Raise seconds.",
+    fault=Fault.TOO_SHORT,
 )
 
 
 def sample_marginals(factors: Factors, request: Request) -> Solution:
-    """Sample until the precision is met or the time is up."""
-    graph, cardinalities = adjacency(factors), factors.cardinalities
-    target = graph_of(factors, graph)
-    goal = Goal(request.chains, precision=request.precision, draws=request.draws)
+    """Work until the precision is met or the time is up."""
     with Workers(request.executor) as workers:
-        runner = Runner(target, request.rng, workers, request.budget)
-        outcome = Sampler(GraphProposer(runner, graph, request)).run(goal)
-    starts, (variables, states) = (
-        np.cumsum(cardinalities) - cardinalities,
-        slot_meanings(cardinalities),
-    )
-    firsts = starts[cardinalities == 2]
+        run = _Run(factors, request, workers)
+        with progress.stage("Sampling", 1.0) as advance, progress.hidden():
+            run.finish(advance)
+        return run.solution()
 
-    def by_state(by_slot: Floats) -> Floats:
-        values = np.empty(cardinalities.sum())
-        values[starts[variables] + states] = by_slot
-        values[firsts] = values[firsts + 1]
-        return values
 
-    marginals, mcse, rhat = map(by_state, outcome.estimates[:3])
-    marginals[firsts] = 1 - marginals[firsts]
-    marginals /= np.repeat(np.add.reduceat(marginals, starts), cardinalities)
-    blocks, doubts = outcome.kernel.move(SubModels), outcome.doubts
-    unseen = np.flatnonzero(np.minimum.reduceat(marginals, starts) == 0)
-    if len(unseen) and not len(blocks.costs) and np.isneginf(factors.log_tables).any():
-        doubts += (Doubt(_PINNED, tuple(unseen.tolist()), Fault.SUPPORT),)
-    draws = outcome.record.draws
-    if draws.shape[1] < request.draws:
-        template = (
-            f"There was time for only {draws.shape[1]:,} draws of each chain, which are repeated "
-            f"to make up {request.draws:,}. Raise seconds, or ask for fewer draws."
+class _Run:
+    def __init__(self, factors: Factors, request: Request, workers: Workers) -> None:
+        self._factors, self._request, self._workers = factors, request, workers
+        self._graph, self._budget = adjacency(factors), request.budget
+        self._began, self._cap = self._budget.spent, largest_cap(request.largest_table)
+        summable = planning_operations(factors) < _PILOT_SHARE * self._budget.operations
+        # Whether sums are yet to be tried, and whether they may give the marginals.
+        self._untried = summable and (request.log_z or request.method == "auto")
+        self._rivals = summable and request.method == "auto"
+        self._chains = GraphChains(factors, self._graph, request, workers, self._untried)
+        self._sums: Summation | None = None
+        self._annealing: Annealing | None = None
+        self._history: list[tuple[float, float]] = []
+        self._log_z_history: list[tuple[float, ...]] = []
+        self._heavy = np.empty((0, len(self._graph.bits)), np.int16)
+        self._log_lower = -math.inf
+
+    def finish(self, advance: progress.Advance) -> None:
+        budget, chains, request, shown = self._budget, self._chains, self._request, 0.0
+        if request.method != "gibbs":
+            self._search(min(_SEARCH_SHARE * budget.operations, 4 * chains.climbing_cost))
+            if len(self._heavy):
+                chains.sampler.refute(self._heavy[:4])
+        horizon = max(
+            _PILOT_HORIZON * self._left(), _MIN_PLANNINGS * planning_operations(self._factors)
         )
-        doubts += (Doubt(template, fault=Fault.TOO_SHORT),)
-    spaced = (np.arange(1, request.draws + 1) * draws.shape[1] - 1) // max(request.draws, 1)
-    return Solution(
-        marginals=marginals,
-        mcse=mcse,
-        rhat=np.fmax.reduceat(rhat, starts),
-        exact=False,
-        log_z=None,
-        draws=draws[:, spaced],
-        held=blocks.held(target, outcome.kernel.rates.get(SubModels, 1.0)),
-        history=outcome.history,
-        moves=outcome.moves,
-        doubts=doubts,
+        chains.run(0.0, min(horizon, self._left()) if self._rivals else self._left())
+        pace = budget.elapsed() / budget.spent
+        while not self._noted() and budget.elapsed() < _USED_SHARE * budget.seconds:
+            met = (request.precision / max(self._history[-1][1], request.precision)) ** 2
+            done = max(0.0 if request.log_z else met, budget.elapsed() / budget.seconds, shown)
+            advance(done - shown)
+            shown, spent, began = done, budget.spent, budget.elapsed()
+            work = min(_GROWTH * (spent - self._began), _MAX_CYCLE_SHARE * budget.operations)
+            affordable = 0.95 * budget.seconds_left() / max(pace, 1e-300)
+            with suppress(OutOfTimeError):
+                self._cycle(min(work, affordable))
+            if budget.spent == spent:
+                break
+            pace = (budget.elapsed() - began) / (budget.spent - spent)
+
+    def _left(self) -> float:
+        """The operations left; on a fast machine, some more than were planned."""
+        return max(self._budget.operations - self._budget.spent, 0.1 * self._budget.operations)
+
+    def _noted(self) -> bool:
+        """Add to the histories, and say whether all that was asked for is done."""
+        now, marginals = self._budget.elapsed(), self._marginals()[0]
+        self._history.append((now, marginals.error))
+        if not self._request.log_z:
+            return self._met(marginals)
+        log_z = self._log_z()
+        if _NO_LOG_Z not in log_z.doubts:
+            self._log_z_history.append((now, log_z.values[0], log_z.error, self._lower()))
+        return self._met(marginals) and self._met(log_z)
+
+    def _met(self, finding: Finding) -> bool:
+        return not finding.doubts and finding.error < self._request.precision
+
+    def _needed(self, finding: Finding) -> float:
+        """The further operations that it would take to meet the precision, or that are left."""
+        if finding.doubts:
+            return self._left()
+        return min(
+            finding.work * ((finding.error / max(self._request.precision, 1e-100)) ** 2 - 1),
+            self._left(),
+        )
+
+    def _cycle(self, work: float) -> None:
+        chains, request, spent = self._chains, self._request, self._budget.spent - self._began
+        horizon = self._needed(chains.finding)
+        horizon = max(horizon, min(10 * spent, self._left())) if request.log_z else horizon
+        if self._untried and (
+            spent < _PILOT_SHARE * horizon
+            or (horizon < 2 * spent < self._left() and not request.log_z)
+        ):
+            chains.run(work, work)
+            return
+        if self._untried:
+            self._untried, self._sums = False, self._planned(_PLANNING_SHARE * horizon)
+        sums, marginals, laws_wanted = self._sums, self._marginals()[0], False
+        for_chains = for_sums = for_annealing = 0.0
+        for_log_z = work * (request.log_z and not self._met(self._log_z()))
+        if not self._met(marginals):
+            for_log_z *= _LOG_Z_SHARE
+            if self._sums_lead(horizon):
+                for_sums, for_log_z, laws_wanted = work, 0.0, True
+            else:
+                for_chains = work - for_log_z
+        if for_log_z and self._annealing_leads():
+            for_annealing = for_log_z
+        else:
+            for_sums += for_log_z
+        if for_chains:
+            chains.run(for_chains, self._left() * for_chains / work)
+        elif for_sums and sums:
+            share = 0.4 if sums.bridging else _CHECKING_SHARE
+            chains.run(share * work, share * work)
+            for_sums -= share * work
+        if for_sums and sums:
+            found = self._search(_SEARCH_SHARE * work)
+            sums.learn(chains.around(found, _SEARCH_SHARE * work))
+            sums.advance(for_sums, chains.unseen_draws(), marginals.values, laws_wanted)
+        if for_annealing:
+            if self._annealing is None:
+                self._annealing = Annealing(
+                    self._factors, self._graph, self._cap, self._budget, request.rng
+                )
+            draws = chains.outcome.record.draws
+            self._annealing.run(for_annealing, draws.reshape(-1, draws.shape[2]), self._workers)
+
+    def _planned(self, operations: float) -> Summation | None:
+        chains, request = self._chains, self._request
+        draws = np.concatenate(chains.unseen_draws())
+        model = model_for_sampling(
+            self._factors,
+            self._graph,
+            chains.finding.values,
+            draws,
+            self._cap,
+            operations,
+            self._budget,
+            request.rng,
+        )
+        if model is None:
+            return None
+        sums = Summation(
+            model, request.chains * request.draws, self._workers, self._budget, request.rng
+        )
+        explored = chains.sampler.explored
+        sums.learn(chains.around(self._heavy, operations / 4))
+        sums.learn(draws if explored is None else np.concatenate([explored, draws]))
+        return sums
+
+    def _sums_lead(self, horizon: float) -> bool:
+        """Whether sums promise the better marginals."""
+        sums, chains = self._sums, self._chains.finding
+        if not (sums and self._rivals):
+            return False
+        if sums.marginals is None or (chains.doubts and not sums.marginals.doubts):
+            return True
+        return sums.marginals.forecast(horizon, _LEARNING_POWER) < chains.forecast(horizon)
+
+    def _annealing_leads(self) -> bool:
+        """Whether annealing promises the better ln Z, or deserves a first try."""
+        if self._sums is None or self._sums.log_z is None:
+            return self._sums is None
+        summed, annealed = self._sums.log_z, self._annealing and self._annealing.log_z
+        if not annealed:
+            return bool(summed.doubts)
+        horizon = _LOG_Z_SHARE * self._left()
+        return annealed.forecast(horizon) < summed.forecast(horizon, _LEARNING_POWER)
+
+    def _search(self, operations: float) -> Values:
+        """Look for heavy states, keep the heaviest so far, and return those found."""
+        found = self._chains.heavy_states(operations)
+        if len(found) and (weight := log_weight(self._factors, found[0])) > self._log_lower:
+            self._heavy, self._log_lower = found, weight
+        return found
+
+    def _marginals(self) -> tuple[Finding, float]:
+        """Their best estimate, and the share of the chains in it."""
+        findings = [self._chains.finding]
+        if self._rivals and self._sums and self._sums.marginals:
+            findings.append(self._sums.marginals)
+        found, shares = pooled(findings)
+        return found, shares[0]
+
+    def _lower(self) -> float:
+        """The most weight that was ever summed, less a margin for round-off."""
+        bounds = [part.log_lower for part in (self._sums, self._annealing) if part]
+        bound = max(self._log_lower, self._chains.outcome.record.log_weights.max(), *bounds)
+        return float(bound - _ROUND_OFF * (abs(bound) + len(self._factors.scopes)))
+
+    def _log_z(self) -> Finding:
+        lower, doubts = self._lower(), self._chains.finding.doubts
+        findings = []
+        if self._sums and (summed := self._sums.log_z):
+            findings.append(summed._replace(doubts=summed.doubts + doubts * self._sums.bridging))
+        if self._annealing and (annealed := self._annealing.log_z):
+            findings.append(annealed._replace(doubts=annealed.doubts + doubts))
+        if not findings:
+            upper = scale_tables(self._factors)[1].sum() + np.log(self._factors.cardinalities).sum()
+            return Finding(
+                np.array([lower]), np.array([(upper - lower) ** 2 / 4]), (_NO_LOG_Z,), 1.0
+            )
+        found = pooled(findings)[0]
+        refuted = found.values[0] + MAX_DEVIATIONS * found.error < lower
+        return found._replace(
+            values=np.maximum(found.values, lower),
+            doubts=found.doubts + (_REFUTED,) * bool(refuted),
+        )
+
+    def solution(self) -> Solution:
+        request, sums, solution = self._request, self._sums, self._chains.solution()
+        (marginals, share), counts = self._marginals(), self._factors.cardinalities
+        errors, doubts, log_z = np.sqrt(marginals.variances), solution.doubts * bool(share), None
+        doubts += marginals.doubts + (ONE_CHAIN,) * (request.chains == 1)
+        doubts += imprecision(errors, np.repeat(np.arange(len(counts)), counts), request.precision)
+        if request.log_z:
+            found = self._log_z()
+            history = np.reshape(self._log_z_history, (-1, 4))
+            log_z = LogZ(float(found.values[0]), found.error, self._lower(), history)
+            doubts += found.doubts + _imprecise_log_z(found.error, request.precision)
+        if sums and not share:
+            draws = sums.draws().reshape(solution.draws.shape)
+            held = np.bincount(sums.model.held, minlength=len(counts)).astype(float)
+            solution = solution._replace(rhat=np.ones(len(counts)), draws=draws, held=held)
+        if sums and share < 1:
+            summed = sums.work / (self._budget.spent - self._began)
+            moves = [move._replace(share=move.share * (1 - summed)) for move in solution.moves]
+            solution = solution._replace(
+                moves=(*moves, MoveReport("sums over labels", summed, 1.0))
+            )
+        return solution._replace(
+            marginals=marginals.values,
+            mcse=errors,
+            log_z=log_z,
+            history=np.array(self._history),
+            doubts=tuple(dict.fromkeys(doubts)),
+        )
+
+
+def _imprecise_log_z(error: float, precision: float) -> tuple[Doubt, ...]:
+    template = (
+        f"Sampling stopped before it reached precision={precision:g}: the standard error of ln Z "
+        f"is {error:.2g}. Run for longer, or ask for less precision."
     )
+    return (Doubt(template, fault=Fault.IMPRECISE),) * (error >= precision)

@@ -58,6 +58,22 @@ class Solution(NamedTuple):
     doubts: tuple[Doubt, ...]  # Empty if exact or converged.
 
 
+def exact_solution(marginals: Floats, log_z: float, d: int, request: Request) -> Solution:
+    """For `d` variables, with draws that are yet to be filled in."""
+    return Solution(
+        marginals=marginals,
+        mcse=np.zeros(len(marginals)),
+        rhat=np.ones(d),
+        exact=True,
+        log_z=LogZ.exactly(log_z),
+        draws=np.zeros((request.chains, request.draws, d), np.int16),
+        held=np.zeros(d),
+        history=np.zeros((0, 2)),
+        moves=(),
+        doubts=(),
+    )
+
+
 class ImpossibleError(Exception):
     """No assignment has mass, and the factors around `variables` prove it."""
 

@@ -5,10 +5,12 @@ variable, since a block's label is all that an exact draw cannot erase. This is 
 Dechter's (2007) cutset, with those prices.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from blockmix._engine.core.budget import Budget
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.jit import compiled
 from blockmix._targets.graph.exact.greedy import (
@@ -27,6 +29,9 @@ _SLACK = 14
 # After each order, held variables take away this share of what its cliques are over by.
 _SHARE = 0.6
 _LARGE = 20_000
+_KEPT_SHARE = 0.7  # Of the best held variables so far, in a further try.
+_MAX_TRIES = 200
+_OPERATIONS_PER_TRY = 5e5  # Outside compiled code.
 
 
 class Holding(NamedTuple):
@@ -36,16 +41,26 @@ class Holding(NamedTuple):
     operations: float
 
 
-def hold(graph: Adjacency, prices: Floats, cap: float, rng: np.random.Generator) -> Holding:
-    """Hold cheap variables until no table has more than `cap` bits."""
-    d = len(prices)
-    free, operations = graph.bits <= cap + ROUND_OFF, 0.0
+def hold(
+    graph: Adjacency,
+    prices: Floats,
+    cap: float,
+    rng: np.random.Generator,
+    budget: Budget | None = None,
+    free: Flags | None = None,
+) -> Holding:
+    """Hold cheap variables until no table has more than `cap` bits, beginning with all not `free`.
+
+    If the `budget`'s time runs out, more are held than need be.
+    """
+    d, operations = len(prices), 0.0
+    free = (graph.bits <= cap + ROUND_OFF) & (True if free is None else free)
     if d > _LARGE:
-        found = greedy_order(graph, free, Heuristic(SMALLEST, rng.random(d), cap, prices))
+        found = greedy_order(graph, free, Heuristic(SMALLEST, rng.random(d), cap, prices), budget)
         return Holding(found.variables, found.operations)
     while True:
         heuristic = Heuristic(LEAST_FILL, 0.1 * rng.random(d), cap + _SLACK, prices)
-        found = greedy_order(graph, free, heuristic)
+        found = greedy_order(graph, free, heuristic, budget)
         operations += found.operations
         free[:] = False
         free[found.variables] = True
@@ -55,6 +70,34 @@ def hold(graph: Adjacency, prices: Floats, cap: float, rng: np.random.Generator)
             break
     order = found.variables[free[found.variables]]
     return _release(graph, prices, cap, order, operations, rng)
+
+
+def cheapest_holding(
+    graph: Adjacency,
+    prices: Floats,
+    cap: float,
+    operations: float,
+    budget: Budget,
+    rng: np.random.Generator,
+    most: float = math.inf,
+) -> Indices | None:
+    """The order of the free variables, from the best of tries that take about so many `operations`.
+
+    None if the first try's held variables cost half as much again as the `most`.
+    """
+    best, least, end = np.zeros(0, np.int64), math.inf, budget.spent + operations
+    for _ in range(_MAX_TRIES):
+        free = rng.random(len(prices)) > _KEPT_SHARE * (least < math.inf)
+        free[best] = True
+        order, work = hold(graph, prices * rng.uniform(1, 1.3, len(free)), cap, rng, budget, free)
+        budget.charge(work + _OPERATIONS_PER_TRY)
+        if (cost := prices.sum() - prices[order].sum()) <= least + ROUND_OFF:
+            best, least = order, cost
+        if least > 1.5 * most:
+            return None
+        if budget.spent > end or budget.late() or len(best) == len(prices):
+            break
+    return best
 
 
 def _release(

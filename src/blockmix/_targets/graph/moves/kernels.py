@@ -48,7 +48,8 @@ class Kernels:
         for _ in range(count):
             order, operations = hold(self._graph, prices * rng.uniform(1, 1.2, d), cap, rng)
             budget.charge(operations + 500 * d + 60 * len(self.target.factors.scopes))
-            yield lay_out(self.target.factors, order, keep_tables=True)
+            if len(order):
+                yield lay_out(self.target.factors, order, keep_tables=True)
             if len(order) == d or budget.late():
                 break
             prices = prices * np.where(np.bincount(order, minlength=d), 1, _REPEAT)

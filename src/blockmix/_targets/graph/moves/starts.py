@@ -1,4 +1,8 @@
-"""Scattered states with mass. Zeros are replaced by a small weight, which falls as the runs go."""
+"""Scattered states with mass.
+
+Zeros are replaced by a small weight, which falls as the runs go. A SAT solver finishes the runs
+that stick, or proves that no state has mass.
+"""
 
 import math
 
@@ -9,6 +13,7 @@ from blockmix._engine.diagnostics.verdict import Doubt
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError
 from blockmix._targets.graph.exact.elimination import scale_tables
+from blockmix._targets.graph.model.satisfying import Formula, clause_operations
 from blockmix._targets.graph.moves.kernels import Kernels
 from blockmix._targets.graph.target import Values
 
@@ -32,7 +37,7 @@ def scattered(
     scaled, _, least = scale_tables(target.factors)
     steepest = 30 - 2 * math.log(max(least.min(), 1e-300))
     found, trouble = xs[:0], np.zeros(d)
-    began, steps = runner.budget.spent, 1
+    began, steps, formula = runner.budget.spent, 1, None
     while True:
         kernel = kernels.with_submodels(cap, trouble) if cap else kernels.heat_bath
         penalty = _FIRST_PENALTY
@@ -46,6 +51,12 @@ def scattered(
             possible = runner.log_weights(xs) > -math.inf
             found, xs = np.concatenate([found, xs[possible]]), xs[~possible]
             penalty *= _STEEPENING
+            if runner.budget.late():
+                break
+        if formula is None and len(xs) and clause_operations(target.factors) < operations:
+            formula = Formula(target.factors, runner.budget)
+        while formula and len(xs) and (x := formula.near(xs[0], operations / count)) is not None:
+            found, xs = np.concatenate([found, x[None].astype(np.int16)]), xs[1:]
             if runner.budget.late():
                 break
         if not len(xs) or (

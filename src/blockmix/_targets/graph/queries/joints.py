@@ -18,7 +18,7 @@ from blockmix._targets.graph.model.adjacency import adjacency
 from blockmix._targets.graph.model.factors import Factors, extended
 from blockmix._targets.graph.model.timing import OutOfTimeError
 from blockmix._targets.graph.queries.query import Target
-from blockmix._targets.graph.solution import ImpossibleError, LogZ, Request, Solution
+from blockmix._targets.graph.solution import ImpossibleError, Request, Solution, exact_solution
 from blockmix._targets.graph.solve import solve
 
 _TRUTHFUL = 0.75  # The share of reports that are not made at random.
@@ -43,22 +43,6 @@ def solve_jointly(
         solution.draws[:] = found.draws.reshape(solution.draws.shape)
         return solution, [Law(law, np.zeros(law.shape)) for law in found.joints]
     return _reported(factors, joints, request)
-
-
-def exact_solution(marginals: Floats, log_z: float, d: int, request: Request) -> Solution:
-    """For `d` variables, with draws that are yet to be filled in."""
-    return Solution(
-        marginals=marginals,
-        mcse=np.zeros(len(marginals)),
-        rhat=np.ones(d),
-        exact=True,
-        log_z=LogZ.exactly(log_z),
-        draws=np.zeros((request.chains, request.draws, d), np.int16),
-        held=np.zeros(d),
-        history=np.zeros((0, 2)),
-        moves=(),
-        doubts=(),
-    )
 
 
 def with_reporters(factors: Factors, joints: list[Target], truthful: float) -> Factors:

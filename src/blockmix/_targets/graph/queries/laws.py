@@ -23,11 +23,11 @@ from blockmix._targets.graph.model.simplify import (
     without,
 )
 from blockmix._targets.graph.queries.conflict import UnsolvableError
-from blockmix._targets.graph.queries.joints import Law, exact_solution, solve_jointly
+from blockmix._targets.graph.queries.joints import Law, solve_jointly
 from blockmix._targets.graph.queries.plans import MAX_ENTRIES, Plan, evaluate, make_plan
 from blockmix._targets.graph.queries.pruning import Pruned, draw_barren, prune
 from blockmix._targets.graph.queries.query import Query, Target, conditioned
-from blockmix._targets.graph.solution import ImpossibleError, Request, Solution
+from blockmix._targets.graph.solution import ImpossibleError, Request, Solution, exact_solution
 
 # A model with no more entries than this has one plan for all queries: pruning would cost more.
 _MAX_UNPRUNED_ENTRIES = 2**15

@@ -1,0 +1,133 @@
+"""The engine's chains on a factor graph, run a stretch at a time."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from blockmix._engine.core.budget import OutOfTimeError
+from blockmix._engine.core.driver import Outcome, Sampler
+from blockmix._engine.core.goal import Goal
+from blockmix._engine.core.runner import Runner
+from blockmix._engine.core.tally import slot_meanings
+from blockmix._engine.diagnostics.verdict import Doubt, Fault
+from blockmix._runtime.arrays import Floats
+from blockmix._runtime.parallel import Workers
+from blockmix._targets.graph.exact.heavy import heavy_states
+from blockmix._targets.graph.model.adjacency import Adjacency
+from blockmix._targets.graph.model.factors import Factors
+from blockmix._targets.graph.model.naming import starts_of
+from blockmix._targets.graph.model.propagation import table_sizes
+from blockmix._targets.graph.moves.submodels import SubModels
+from blockmix._targets.graph.pooling import Finding
+from blockmix._targets.graph.proposer import GraphProposer
+from blockmix._targets.graph.solution import Request, Solution
+from blockmix._targets.graph.target import Values, graph_of
+
+_MAX_DRAWS, _MAX_DRAWN_ENTRIES = 2**16, 2**25  # Of all chains, for the sums to learn from.
+_MAX_CLIMBING_BITS = 14.0
+_MIN_PASSES = 100  # Over all tables: with less work, a search for heavy states finds none.
+_MAX_STEPS_AROUND = 64
+_PINNED = (
+    "Zeros in the tables kept single sites from ever offering some states of {variables}, which "
+    "may still have mass. Use method='auto', with a larger largest_table or more seconds."
+)
+
+
+class GraphChains:
+    """After `run`, there is the engine's `outcome`, and its `finding` of the marginals."""
+
+    def __init__(
+        self, factors: Factors, graph: Adjacency, request: Request, workers: Workers, summed: bool
+    ) -> None:
+        self._factors, self._request, self._budget = factors, request, request.budget
+        self._runner = Runner(graph_of(factors, graph), request.rng, workers, request.budget)
+        self.sampler = Sampler(GraphProposer(self._runner, graph, request))
+        spare = min(_MAX_DRAWS, _MAX_DRAWN_ENTRIES // len(graph.bits)) // request.chains
+        self._goal = Goal(
+            request.chains, None, request.precision, request.draws, spare_draws=summed * spare
+        )
+        self.climbing_cost = _MIN_PASSES * (table_sizes(factors).sum() + 100.0 * len(graph.bits))
+        self.outcome: Outcome
+        self.finding: Finding
+        self._seen: tuple[object, int] = None, 0
+
+    def run(self, operations: float, horizon: float) -> None:
+        """Go on for about so many `operations`, planning as if for `horizon` of them."""
+        spent, cardinalities = self._budget.spent, self._factors.cardinalities
+        goal = self._goal._replace(operations=spent + horizon, pause=spent + operations)
+        outcome = self.outcome = self.sampler.run(goal)
+        starts = starts_of(cardinalities)[:-1]
+        marginals, errors = map(self._by_state, outcome.estimates[:2])
+        firsts = starts[cardinalities == 2]
+        marginals[firsts] = 1 - marginals[firsts]
+        marginals /= np.repeat(np.add.reduceat(marginals, starts), cardinalities)
+        doubts = tuple(doubt for doubt in outcome.doubts if doubt.fault is not Fault.IMPRECISE)
+        unseen = np.flatnonzero(np.minimum.reduceat(marginals, starts) == 0)
+        blocks = outcome.kernel.move(SubModels)
+        if len(unseen) and not len(blocks.costs) and np.isneginf(self._factors.log_tables).any():
+            doubts += (Doubt(_PINNED, tuple(unseen.tolist()), Fault.SUPPORT),)
+        work = goal.chains * outcome.steps * outcome.kernel.operations(self._runner.target)
+        self.finding = Finding(marginals, errors**2, doubts, work)
+
+    def unseen_draws(self) -> Values:
+        """Those made since the last call, shaped (chain, draw, variable)."""
+        outcome, (kernel, steps) = self.outcome, self._seen
+        draws, self._seen = outcome.record.draws, (outcome.kernel, outcome.steps)
+        first = steps * draws.shape[1] // outcome.steps if kernel is outcome.kernel else 0
+        return draws[:, first:].copy()
+
+    def heavy_states(self, operations: float) -> Values:
+        """Local optima, the heaviest first, from a search of about so many `operations`."""
+        request, counts = self._request, self._factors.cardinalities
+        if operations < self.climbing_cost:
+            return np.empty((0, len(counts)), np.int16)
+        cap = min(
+            math.log2(request.largest_table or math.inf),
+            max(_MAX_CLIMBING_BITS, 2 * math.log2(counts.max())),
+        )
+        return heavy_states(self._factors, cap, operations, self._budget, request.rng).states
+
+    def around(self, xs: Values, operations: float) -> Values:
+        """These states, and those of short runs from them without tempering."""
+        runner = self._runner
+        kernel = self.outcome.kernel.tempered(runner.target, np.ones(1))
+        steps = operations / (max(len(xs), 1) * kernel.operations(runner.target))
+        if len(xs) and (steps := int(min(steps, _MAX_STEPS_AROUND))):
+            with suppress(OutOfTimeError):
+                draws = runner.run(kernel, runner.place(xs), steps, draws=steps)[1].draws
+                return np.concatenate([xs, *draws])
+        return xs
+
+    def solution(self) -> Solution:
+        """What the chains alone say."""
+        outcome, wanted, doubts = self.outcome, self._request.draws, self.finding.doubts
+        draws, starts = outcome.record.draws, starts_of(self._factors.cardinalities)[:-1]
+        if draws.shape[1] < wanted:
+            template = (
+                f"There was time for only {draws.shape[1]:,} draws of each chain, which are "
+                f"repeated to make up {wanted:,}. Raise seconds, or ask for fewer draws."
+            )
+            doubts += (Doubt(template, fault=Fault.TOO_SHORT),)
+        rate = outcome.kernel.rates.get(SubModels, 1.0)
+        return Solution(
+            marginals=self.finding.values,
+            mcse=np.sqrt(self.finding.variances),
+            rhat=np.fmax.reduceat(self._by_state(outcome.estimates.rhat), starts),
+            exact=False,
+            log_z=None,
+            draws=draws[:, (np.arange(1, wanted + 1) * draws.shape[1] - 1) // max(wanted, 1)],
+            held=outcome.kernel.move(SubModels).held(self._runner.target, rate),
+            history=outcome.history,
+            moves=outcome.moves,
+            doubts=doubts,
+        )
+
+    def _by_state(self, by_slot: Floats) -> Floats:
+        """Both states of a binary variable get the value of its one slot."""
+        cardinalities = self._factors.cardinalities
+        starts, (variables, states) = starts_of(cardinalities), slot_meanings(cardinalities)
+        values, firsts = np.empty(starts[-1]), starts[:-1][cardinalities == 2]
+        values[starts[variables] + states] = by_slot
+        values[firsts] = values[firsts + 1]
+        return values

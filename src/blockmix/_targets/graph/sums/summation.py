@@ -1,0 +1,241 @@
+"""Rounds of label sums, with a proposal that learns from draws and from the labels' weights."""
+
+import math
+
+import numpy as np
+from scipy.special import entr
+
+from blockmix._engine.core.budget import Budget, OutOfTimeError
+from blockmix._engine.diagnostics.verdict import Doubt
+from blockmix._runtime.arrays import Floats
+from blockmix._runtime.blas import one_blas_thread
+from blockmix._runtime.lanes import LANES
+from blockmix._runtime.parallel import Workers
+from blockmix._targets.graph.exact.holding import cheapest_holding
+from blockmix._targets.graph.model.adjacency import Adjacency
+from blockmix._targets.graph.model.factors import Factors
+from blockmix._targets.graph.model.naming import starts_of
+from blockmix._targets.graph.pooling import Finding
+from blockmix._targets.graph.sums.bridge import (
+    MAX_LOG_Z_ERROR,
+    bridged,
+    overlap_doubts,
+    pooled_bridges,
+)
+from blockmix._targets.graph.sums.importance import Estimate, LabelSum, Sample
+from blockmix._targets.graph.sums.labels import LabelModel, label_model, weigh_all
+from blockmix._targets.graph.sums.mixture import MIN_GAIN, mixture_for
+from blockmix._targets.graph.sums.network import BATCH, network_for, trained
+from blockmix._targets.graph.sums.proposal import Proposal, keys_of
+from blockmix._targets.graph.target import Values
+
+_LEAST_PRICE = 0.02  # In nats: for holding a variable that never seemed to vary.
+_MAX_LABEL_OPERATIONS = 7e4
+_MAX_EPOCHS = 20
+_MAX_EXAMPLES = 2**16
+_MAX_ENTRIES = 2**24  # In the labels of a round.
+_MIN_LABELS = 256  # Of a round.
+_CHANCE_MISSES = 2  # So many draws may lie beyond the proposal's reach by chance.
+_FITTING_SHARE = 0.3
+# For ln Z alone, so many times fewer labels get their laws; a label then costs so many weights.
+_THRIFT, _THRIFTY_COST = 10.0, 1.2
+_BATCHES = 4  # Of each chain's draws, which count as independent.
+_UNEVEN = Doubt(
+    "A few labels carry most of the sums, so neither the estimates nor their standard errors can "
+    "be trusted. Raise seconds or largest_table."
+)
+_UNSETTLED = Doubt(
+    "The last round of sums disagrees with those before it, so more weight may yet be found. "
+    "Raise seconds or largest_table."
+)
+
+
+def model_for_sampling(
+    factors: Factors,
+    graph: Adjacency,
+    marginals: Floats,
+    draws: Values,
+    cap: float,
+    operations: float,
+    budget: Budget,
+    rng: np.random.Generator,
+) -> LabelModel | None:
+    """Hold variables of low entropy, with tables as large as leave a label cheap.
+
+    Planning takes about so many `operations`.
+    """
+    prices = np.add.reduceat(entr(marginals), starts_of(factors.cardinalities)[:-1]) + _LEAST_PRICE
+    lowest = min(graph.bits.max(), cap)
+    cap = max(min(cap, math.log2(64 * _MAX_LABEL_OPERATIONS / len(prices))), lowest)
+
+    def planned(cap: float, operations: float) -> tuple[LabelModel | None, float]:
+        order = cheapest_holding(graph, prices, cap, operations, budget, rng)
+        if order is None or (model := label_model(factors, order, cap, budget)) is None:
+            return None, math.inf
+        cost = model.weigh(np.ascontiguousarray(draws[:LANES, model.held])).operations
+        return model, (cost - model.overhead()) / LANES
+
+    model, cost = planned(cap, 0.0)
+    while cost > _MAX_LABEL_OPERATIONS and cap > lowest and not budget.late():
+        cap = max(
+            cap - min(math.ceil(math.log2(min(cost, 1e30) / _MAX_LABEL_OPERATIONS)), 4), lowest
+        )
+        model, cost = planned(cap, 0.0)
+    return model and planned(cap, operations)[0]
+
+
+class Summation:
+    """Call `learn` first. After `advance`, there are findings of the `marginals` and of `log_z`.
+
+    If `bridging`, the second rests on the chains' draws too.
+    """
+
+    def __init__(
+        self,
+        model: LabelModel,
+        draws: int,
+        workers: Workers,
+        budget: Budget,
+        rng: np.random.Generator,
+    ) -> None:
+        self.model, self._workers, self._budget, self._rng = model, workers, budget, rng
+        self._sum = LabelSum(model, draws, workers, budget, rng)
+        self._examples = self._news = np.empty((0, len(model.held)), np.int16)
+        self._proposal: Proposal | None = None
+        self._label_operations = sum(model.operations())
+        self._bridges: list[tuple[float, float]] = []
+        self.marginals: Finding | None = None
+        self.log_z: Finding | None = None
+        self.work, self.bridging = 0.0, False
+
+    @property
+    def log_lower(self) -> float:
+        return self._sum.log_lower
+
+    def learn(self, xs: Values) -> None:
+        """Let the proposal reach these states with mass too."""
+        self._news = np.concatenate([self._news, xs[:, self.model.held]])
+
+    def advance(self, operations: float, draws: Values, centre: Floats, laws_wanted: bool) -> None:
+        """Fit the proposal and make a round, in about so many `operations`.
+
+        The chains' new `draws` are shaped (chain, draw, variable), and check the result. `centre`
+        is a guess at the marginals, which get little work unless their `laws_wanted`.
+        """
+        budget, before = self._budget, self._budget.spent
+        self._take_news(operations / 6)
+        # At first the exact weights teach more than the chains can, so rounds are short.
+        for share in (1.0,) if self._sum.rounds else (0.15, 0.3, 0.55):
+            proposal = self._fitted(_FITTING_SHARE * share * operations)
+            sample = self._round(
+                proposal, (0.85 - _FITTING_SHARE) * share * operations, centre, laws_wanted
+            )
+        found, bridge = self._checked(proposal, sample, draws, operations / 5)
+        self.work += budget.spent - before
+        doubts = (_UNEVEN,) * bool(found.log_z_variance > MAX_LOG_Z_ERROR**2)
+        doubts += (_UNSETTLED,) * (not doubts and not self._sum.settled())
+        self.marginals = Finding(found.marginals, found.variances, doubts, self.work)
+        self.bridging = bool(bridge[1] < found.log_z_variance / 4) or (
+            bool(doubts) and bridge[1] < math.inf
+        )
+        value, variance = bridge if self.bridging else found[:2]
+        doubts = overlap_doubts(variance) if self.bridging else doubts
+        self.log_z = Finding(np.array([value]), np.array([variance]), doubts, self.work)
+        self.learn(np.concatenate(draws))
+
+    def draws(self) -> Values:
+        """States whose labels are picked by their weights."""
+        return self.model.completed(self._sum.picks, int(self._rng.integers(2**63)))
+
+    def _take_news(self, operations: float) -> None:
+        """List some of them, and start the proposal afresh if another mixture fits far better."""
+        news, self._news, old = self._news, self._news[:0], self._proposal
+        if not len(news):
+            return
+        listed = max(int(operations / 4 / self._label_operations), 1)
+        self._sum.include(news[:: -(-len(news) // listed)])
+        self._add_examples(news)
+        with one_blas_thread():
+            mixture, work = mixture_for(self.model.counts, self._examples, operations, self._rng)
+            self._budget.charge(work)
+            some = self._examples[:: len(self._examples) // 2048 + 1]
+            if (
+                old is None
+                or (mixture.log_density(some) - old.mixture.log_density(some)).mean() > MIN_GAIN
+            ):
+                self._proposal = Proposal(mixture, network_for(mixture, self._examples, self._rng))
+
+    def _round(
+        self, proposal: Proposal, operations: float, centre: Floats, laws_wanted: bool
+    ) -> Sample:
+        each = self._label_operations if laws_wanted else _THRIFTY_COST * self.model.operations()[0]
+        count = max(operations / (each + proposal.operations()), _MIN_LABELS)
+        count, before = min(count, _MAX_ENTRIES / len(self.model.held)), self._budget.spent
+        sample = self._sum.extend(proposal, int(count), centre, 1.0 if laws_wanted else _THRIFT)
+        cost = (self._budget.spent - before) / max(len(sample.labels), count / 2)
+        if laws_wanted:
+            self._label_operations = max(cost - proposal.operations(), cost / 8)
+        self._add_examples(sample.typical(self._rng))
+        return sample
+
+    def _checked(
+        self, proposal: Proposal, sample: Sample, draws: Values, operations: float
+    ) -> tuple[Estimate, tuple[float, float]]:
+        """The sums' estimate, and ln Z with its variance by bridges from the chains.
+
+        No proposal was fitted to the `draws`. Those that would have outweighed every label of the
+        last round show what it missed.
+        """
+        last, found, each = (
+            self._sum.rounds[-1],
+            self._sum.estimate(),
+            self.model.operations()[0] + proposal.operations(),
+        )
+        count = min(draws.shape[1], max(int(operations / each / len(draws)), _BATCHES))
+        batches = min(_BATCHES, count)
+        if not count:
+            raise OutOfTimeError
+        draws = draws[:, np.linspace(0, draws.shape[1] - 1, count // batches * batches, dtype=int)]
+        labels = np.ascontiguousarray(draws[..., self.model.held]).reshape(-1, len(self.model.held))
+        keys, log_q = keys_of(labels), proposal.log_density(labels)
+        self._budget.charge(len(labels) * proposal.operations())
+        known = sample.known[sample.known.searchsorted(keys) % len(sample.known)] == keys
+        sampled = ~known & (log_q + last.log_size < 0)
+        ratios = np.full(len(labels), math.inf)
+        logs = weigh_all(self.model, self._workers, self._budget, labels[sampled])[0]
+        ratios[sampled] = logs - log_q[sampled]
+        beyond = sampled & (ratios - last.log_size > last.log_heaviest)
+        missed = max(len(np.unique(keys[beyond])) - _CHANCE_MISSES, 0) / len(labels)
+        variances = found.variances + missed**2 * found.marginals * (1 - found.marginals)
+        # If nearly all were missed, ln Z may be as high as the draws' ratios say.
+        shortfall = ratios[sampled].mean() - found.log_z if missed > 0.5 else 0.0
+        variance = found.log_z_variance + max(-math.log1p(-missed), shortfall) ** 2
+        forward = (sample.logs - sample.log_chances)[sample.log_chances < 0] + last.log_size
+        self._bridges.append(
+            bridged(forward, last.log_size, ratios.reshape(len(draws) * batches, -1))
+        )
+        return found._replace(log_z_variance=variance, variances=variances), pooled_bridges(
+            self._bridges
+        )
+
+    def _add_examples(self, labels: Values) -> None:
+        """Where there are too many, the older ones are thinned, and all keep their order."""
+        most = min(_MAX_EXAMPLES, _MAX_ENTRIES // 4 // labels.shape[1])
+        self._examples = np.concatenate([self._examples, labels])
+        if len(self._examples) > most:
+            kept = np.sort(self._rng.choice(len(self._examples), most, replace=False))
+            self._examples = self._examples[kept]
+
+    def _fitted(self, operations: float) -> Proposal:
+        assert self._proposal is not None
+        mixture, network = self._proposal
+        with one_blas_thread():
+            if (cost := mixture.operations(self._examples)) < operations / 3:
+                mixture, operations = mixture.improved(self._examples, 1), operations - cost
+                self._budget.charge(cost)
+            cost = network.operations() + BATCH * (mixture.laws.size + 6 * len(mixture.laws))
+            steps = int(min(operations / cost, _MAX_EPOCHS * len(self._examples) / BATCH))
+            network = trained(network, mixture, self._examples, steps, self._rng, self._budget)
+        self._budget.charge(steps * cost)
+        self._proposal = Proposal(mixture, network)
+        return self._proposal
