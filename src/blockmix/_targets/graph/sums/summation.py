@@ -70,7 +70,11 @@ def model_for_sampling(
 
     def planned(cap: float, operations: float) -> tuple[LabelModel | None, float]:
         order = cheapest_holding(graph, prices, cap, operations, budget, rng)
-        if order is None or (model := label_model(factors, order, cap, budget)) is None:
+        # A label needs one variable at least.
+        if (
+            order is None
+            or (model := label_model(factors, order[: len(prices) - 1], cap, budget)) is None
+        ):
             return None, math.inf
         cost = model.weigh(np.ascontiguousarray(draws[:LANES, model.held])).operations
         return model, (cost - model.overhead()) / LANES
