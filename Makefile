@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -c constraints.txt
+PIP := $(BIN)/python -m pip
+INSTALL := $(PIP) install --quiet --no-compile --disable-pip-version-check -c constraints.txt
 
 .PHONY: demo test lint docs bench
 
