@@ -29,6 +29,7 @@ from blockmix._runtime.parallel import cores
 BYTES_ALLOWED = 12 * 10**9
 SECONDS_ALLOWED = 90
 SECONDS_OF_REPEATS = 1.0
+FINDERS = {"d-separation by tables": 2, "d-separation by nodes": 1, "all tables": 0}
 
 
 class Timing(NamedTuple):
@@ -37,18 +38,18 @@ class Timing(NamedTuple):
     result: object
 
 
-def timed(work):
+def timed(work, fewest=1):
     """The median run. One that is over quickly is first run once more, to warm it."""
     runs = []
-    while len(runs) < 6 and sum(run.wall for run in runs) < SECONDS_OF_REPEATS:
+    while len(runs) < (6 if sum(run.cpu for run in runs) < SECONDS_OF_REPEATS else fewest):
         wall, cpu = time.perf_counter(), time.process_time()
         result = work()
         runs.append(Timing(time.perf_counter() - wall, time.process_time() - cpu, result))
-    runs = sorted(runs[1:] or runs, key=lambda run: run.wall)
+    runs = sorted(runs[1:] or runs, key=lambda run: run.cpu)
     return runs[len(runs) // 2]
 
 
-def apart(work, seconds=SECONDS_ALLOWED):
+def apart(work, seconds=SECONDS_ALLOWED, fewest=1):
     """Time `work` in a child process. A string says why there is no time."""
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
@@ -56,7 +57,7 @@ def apart(work, seconds=SECONDS_ALLOWED):
     def run():
         resource.setrlimit(resource.RLIMIT_AS, (BYTES_ALLOWED, BYTES_ALLOWED))
         try:
-            sender.send(timed(work))
+            sender.send(timed(work, fewest))
         except Exception as error:
             sender.send(f"failed: {' '.join(str(error).split())[:40] or type(error).__name__}")
 
@@ -72,20 +73,21 @@ def apart(work, seconds=SECONDS_ALLOWED):
         child.join()
 
 
-def best_of(settings):
+def best_of(settings, seconds=SECONDS_ALLOWED, fewest=1):
     """The fastest setting's timing and name. If none finishes, the first one's failure."""
     best, failures = None, []
     for name, work in settings.items():
-        limit = SECONDS_ALLOWED if best is None else 2 * (best[0].wall + SECONDS_OF_REPEATS)
-        timing = apart(work, limit)
+        limit = seconds if best is None else 2 * (fewest * best[0].wall + SECONDS_OF_REPEATS)
+        timing = apart(work, limit, fewest)
         if isinstance(timing, str):
             failures.append((timing, name))
-        elif best is None or timing.wall < best[0].wall:
+        elif best is None or timing.cpu < best[0].cpu:
             best = timing, name
     return best or failures[0]
 
 
 def ours(model):
+    graph_models.forget_plans(model.graph)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bm.InputWarning)
         result = bm.infer(model.graph, model.evidence, rng=0)
@@ -104,10 +106,9 @@ def lazy_propagation(model, path):
         engine.makeInference()
         return np.concatenate([engine.posterior(name).toarray() for name in model.graph.variables])
 
-    finders = {"d-separation by tables": 2, "d-separation by nodes": 1, "all tables": 0}
     return {
-        f"pyAgrum, {name}, threads: {threads}": partial(run, threads, finders[name])
-        for name, threads in itertools.product(finders, sorted({1, cores()}))
+        f"pyAgrum, {name}, threads: {threads}": partial(run, threads, FINDERS[name])
+        for name, threads in itertools.product(FINDERS, sorted({1, cores()}))
     }
 
 

@@ -9,6 +9,7 @@ from harness import DEFAULT_DATA
 
 import blockmix as bm
 from blockmix._io.graph.evidence import read_evidence
+from blockmix._targets.graph.exact.orders import searches
 from blockmix._targets.graph.model.factor_graph import contents
 from blockmix._targets.graph.model.simplify import Simplified, simplify
 
@@ -52,6 +53,12 @@ class PublicModel(NamedTuple):
 def flat(by_variable):
     """`result.marginals` or `result.mcse` as one array."""
     return np.concatenate(list(by_variable.values()))
+
+
+def forget_plans(graph):
+    """Make the next query pay for its planning."""
+    contents(graph).plans.clear()
+    searches.clear()
 
 
 def load(name, data=DEFAULT_DATA):

@@ -116,9 +116,10 @@ class Naming:
 
     def state_position(self, variable: int, name: Any) -> int | None:
         """As `state`, but None if there is no such state."""
-        return (
-            None if name is not None and is_gap(name) else _spelt_like(name, self.states(variable))
-        )
+        states = self.states(variable)
+        if type(name) is str and not isinstance(states, range) and name in states:
+            return states.index(name)  # The usual case, which a warm query must not spend long on.
+        return None if name is not None and is_gap(name) else _spelt_like(name, states)
 
     def evidence(self, pairs: Iterable[tuple[Any, Any]], known: Findings | None = None) -> Findings:
         """Add (variable, value) pairs, by name, to the findings already `known`.
@@ -214,6 +215,8 @@ class ByVariable(Mapping[Any, _Value]):
 
 def is_gap(value: Any) -> bool:
     """Whether a value is None, NaN, or another mark of a missing one such as pandas's NA."""
+    if isinstance(value, str):
+        return False
     if isinstance(value, float | np.floating):
         return bool(np.isnan(value))
     return value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
