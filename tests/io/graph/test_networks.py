@@ -91,6 +91,14 @@ def test_xml_is_read_in_the_encoding_that_it_declares(read):
     assert read(text.encode("iso-8859-7")).states["a"] == ("ψ", "no")
 
 
+def test_net_expressions_beside_data_draw_a_warning(read):
+    data = "data = ( 0.25 0.75 )"
+    read(NET.replace(data, f"model_nodes = (); model_data = ( ); {data}"))
+    with pytest.warns(bm.InputWarning, match="'a' were read from their data"):
+        graph = read(NET.replace(data, f"model_data = ( Distribution (1, 3) ); {data}"))
+    np.testing.assert_allclose(weights(graph), WEIGHTS)
+
+
 def test_net_with_counts_a_class_and_unquoted_or_empty_states(read):
     with pytest.warns(bm.InputWarning, match="'a' .* divided by its sum"):
         np.testing.assert_allclose(weights(read(NET.replace("0.25 0.75", "5 15"))), WEIGHTS)

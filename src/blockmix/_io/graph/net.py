@@ -84,6 +84,14 @@ def parse_net(text: str) -> Model:
             f"The tables of {listed(counted)} are absent, or have rows that do not sum to 1. As in "
             "Hugin, each row was divided by its sum, and an absent table is uniform."
         )
+    expressions = {
+        child: block.attributes.get("model_data", "") for child, block in potentials.items()
+    }
+    if stale := [child for child, written in expressions.items() if written.strip("(), \t\n")]:
+        warn(
+            f"The tables of {listed(stale)} were read from their data, and not from their "
+            "expressions. If those were changed later, compile the network in Hugin and save it."
+        )
     return model
 
 

@@ -57,6 +57,13 @@ class Buckets(NamedTuple):
             found += [child for child in self.inputs[first:end, CHILD].tolist() if child >= 0]
         return list(self.buckets[found, VARIABLE].tolist())
 
+    def parents(self) -> Indices:
+        """The bucket that takes each one's message, or -1."""
+        children, parents = self.inputs[:, CHILD], np.full(len(self.buckets), -1)
+        counts = self.buckets[:, END_INPUT] - self.buckets[:, FIRST_INPUT]
+        parents[children[children >= 0]] = np.repeat(np.arange(len(counts)), counts)[children >= 0]
+        return parents
+
     def home(self, variables: Sequence[int]) -> int:
         """The first bucket of any of `variables`. It has them all, if they share a factor."""
         return int(np.isin(self.buckets[:, VARIABLE], variables).argmax())

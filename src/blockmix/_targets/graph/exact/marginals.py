@@ -22,7 +22,7 @@ from blockmix._targets.graph.exact.elimination import (
     multiply_inputs,
     scale_tables,
 )
-from blockmix._targets.graph.model.factors import Factors, Indices
+from blockmix._targets.graph.model.factors import Factors, Flags, Indices
 from blockmix._targets.graph.model.naming import starts_of
 from blockmix._targets.graph.model.timing import in_time, stretches
 from blockmix._targets.graph.solution import ImpossibleError
@@ -46,11 +46,13 @@ def solve_exactly(
     rng: np.random.Generator,
     budget: Budget,
     joints: Sequence[Sequence[int]] = (),
+    wanted: Sequence[int] | None = None,
 ) -> Exact:
     """Eliminate every variable in `order`, whose tables have so many `entries` in all.
 
-    The variables of each of the `joints` must share a factor. Raise `OutOfTimeError` if the clock
-    cuts the work short.
+    The variables of each of the `joints` must share a factor. If only some variables are `wanted`,
+    theirs among them, the others' marginals mean nothing. Raise `OutOfTimeError` if the clock cuts
+    the work short.
     """
     kept = entries <= _KEPT_ENTRIES
     layout = lay_out(factors, order, keep_tables=kept)
@@ -58,10 +60,11 @@ def solve_exactly(
     tables = Tables(np.exp(scaled), least, scaled, 1.0)
     scratch, xs = np.empty(layout.room), np.zeros((draws + 1, len(order)), np.int16)
     up, down = layout.costs()
-    down += 20.0 * draws + (0 if kept else up)
+    visited = np.ones(len(order), bool) if wanted is None or draws else _on_the_way(layout, wanted)
+    down = visited * (down + 20.0 * draws + (0 if kept else up))
     homes = [layout.home(joint) for joint in joints]
     starts, laws = starts_of(factors.cardinalities), {}
-    marginals, source = np.empty(starts[-1]), Source(rng.integers(2**64, size=1, dtype=np.uint64))
+    marginals, source = np.ones(starts[-1]), Source(rng.integers(2**64, size=1, dtype=np.uint64))
     with progress.stage("Eliminating", float(up.sum() + down.sum())) as advance:
         for logs in (False, True):
             log_z = float(shifts.sum())
@@ -75,12 +78,22 @@ def solve_exactly(
             if not math.isnan(log_z):
                 break
         for first, end, cost in in_time(stretches(down, homes)[::-1], budget):
-            _go_down(layout, tables, scratch, first, end, kept, logs, xs, source, starts, marginals)
+            part = first + np.flatnonzero(visited[first:end])
+            _go_down(layout, tables, scratch, part, kept, logs, xs, source, starts, marginals)
             for i in (i for i, home in enumerate(homes) if home == first):
                 laws[i] = layout.law(scratch, first, joints[i])
             advance(cost)
     marginals /= np.repeat(np.add.reduceat(marginals, starts[:-1]), factors.cardinalities)
     return Exact(marginals, log_z, xs[1:], [laws[i] for i in range(len(joints))])
+
+
+def _on_the_way(layout: Buckets, wanted: Sequence[int]) -> Flags:
+    """The buckets of the `wanted` variables, and all that the descent must pass to reach them."""
+    parents, visited = layout.parents(), np.zeros(len(layout.buckets), bool)
+    for b in np.flatnonzero(np.isin(layout.buckets[:, VARIABLE], wanted)):
+        while b >= 0 and not visited[b]:
+            visited[b], b = True, parents[b]
+    return visited
 
 
 def _without_mass(
@@ -101,8 +114,7 @@ def _go_down(
     layout: Buckets,
     tables: Tables,
     scratch: Floats,
-    first: int,
-    end: int,
+    part: Indices,
     kept: bool,
     logs: bool,
     xs: Positions,
@@ -110,7 +122,7 @@ def _go_down(
     starts: Indices,
     marginals: Floats,
 ) -> None:
-    for b in range(end - 1, first - 1, -1):
+    for b in part[::-1]:
         bucket = layout.buckets[b]
         if not kept and logs:
             add_inputs(layout, tables, xs[0], scratch, b, len(scratch) - bucket[COLUMNS])

@@ -33,16 +33,18 @@ class Law(NamedTuple):
 
 
 def solve_jointly(
-    factors: Factors, joints: list[Target], request: Request
+    factors: Factors, joints: list[Target], wanted: list[int], request: Request
 ) -> tuple[Solution, list[Law]]:
-    """As `solve`, and the law of each of the `joints`."""
-    if not joints:
-        return solve(factors, request), []
-    if request.method in ("auto", "exact") and (found := _eliminated(factors, joints, request)):
+    """As `solve`, and the law of each of the `joints`.
+
+    If any variables are `wanted`, those of the joints among them, only their marginals need hold.
+    """
+    eliminates = bool(wanted) and request.method in ("auto", "exact")
+    if eliminates and (found := _eliminated(factors, joints, wanted, request)):
         solution = exact_solution(found.marginals, found.log_z, len(factors.cardinalities), request)
         solution.draws[:] = found.draws.reshape(solution.draws.shape)
         return solution, [Law(law, np.zeros(law.shape)) for law in found.joints]
-    return _reported(factors, joints, request)
+    return _reported(factors, joints, request) if joints else (solve(factors, request), [])
 
 
 def with_reporters(factors: Factors, joints: list[Target], truthful: float) -> Factors:
@@ -59,7 +61,9 @@ def cells(factors: Factors, joint: Target) -> int:
     return math.prod(factors.cardinalities[list(joint)].tolist())
 
 
-def _eliminated(factors: Factors, joints: list[Target], request: Request) -> Exact | None:
+def _eliminated(
+    factors: Factors, joints: list[Target], wanted: list[int], request: Request
+) -> Exact | None:
     """All in one elimination if that fits, or else each in its own."""
     tied = extended(factors, [], [(joint, np.zeros(cells(factors, joint))) for joint in joints])
     insist, draws = request.method == "exact", request.chains * request.draws
@@ -68,14 +72,16 @@ def _eliminated(factors: Factors, joints: list[Target], request: Request) -> Exa
     )
     if fits.all():
         try:
-            return solve_exactly(tied, order, entries, draws, request.rng, request.budget, joints)
+            return solve_exactly(
+                tied, order, entries, draws, request.rng, request.budget, joints, wanted
+            )
         except OutOfTimeError:
             if insist:
                 raise
             return None
     laws, found = [], None
     for joint in joints if len(joints) > 1 else []:
-        if (found := _eliminated(factors, [joint], request)) is None:
+        if (found := _eliminated(factors, [joint], wanted, request)) is None:
             return None
         laws += found.joints
     return found and found._replace(joints=laws)

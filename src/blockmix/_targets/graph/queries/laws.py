@@ -106,15 +106,14 @@ def _at_length(model: Model, query: Query, request: Request) -> tuple[Solution, 
     free, places = simplified.free, np.cumsum(simplified.free) - 1
     inner = {t: tuple(int(places[j]) for j in t if free[j]) for t in query.joints()}
     joints = list(dict.fromkeys(joint for joint in inner.values() if len(joint) > 1))
+    wanted = [int(places[j]) for target in query.distinct() for j in target if free[j]]
     try:
-        part, laws = solve_jointly(simplified.factors, joints, request)
+        part, laws = solve_jointly(simplified.factors, joints, wanted, request)
     except ImpossibleError as error:
         raise UnsolvableError(np.flatnonzero(free)[error.variables].tolist()) from None
 
-    found, starts = (
-        dict(zip(joints, laws, strict=True)),
-        starts_of(simplified.factors.cardinalities),
-    )
+    found = dict(zip(joints, laws, strict=True))
+    starts = starts_of(simplified.factors.cardinalities)
     for joint in inner.values():
         if len(joint) == 1:
             states = slice(starts[joint[0]], starts[joint[0] + 1])
@@ -138,7 +137,6 @@ def _without_wide_bystanders(simplified: Simplified, query: Query, request: Requ
 
     One with zeros stays, since it may show the evidence to be impossible.
     """
-    sampled = request.method not in ("auto", "exact")
     if query.targets is None or request.log_z or request.draws or not simplified.free.any():
         return simplified
     wanted = np.zeros(len(simplified.free), bool)
@@ -148,7 +146,7 @@ def _without_wide_bystanders(simplified: Simplified, query: Query, request: Requ
         np.flatnonzero(wanted[simplified.free]), constraints(simplified.factors).scopes
     )
     bystanders = breadth_first(graph, roots)[1] < 0
-    if bystanders.any() and not sampled:
+    if bystanders.any() and request.method in ("auto", "exact"):
         bystanders &= ~what_fits(graph, request.budget, request.largest_table)[0]
     return without(simplified, bystanders) if bystanders.any() else simplified
 

@@ -14,13 +14,7 @@ from numpy.typing import NDArray
 
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.jit import hot
-from blockmix._targets.graph.exact.buckets import (
-    END_AXIS,
-    FIRST_AXIS,
-    STATES,
-    Buckets,
-    lay_out,
-)
+from blockmix._targets.graph.exact.buckets import STATES, Buckets, lay_out
 from blockmix._targets.graph.exact.elimination import Tables, ascend, descend, scale_tables
 from blockmix._targets.graph.exact.greedy import LEAST_WEIGHTED_FILL, Heuristic, greedy_order
 from blockmix._targets.graph.exact.heavy import log_weight
@@ -46,7 +40,7 @@ class Plan(NamedTuple):
     shift: float  # What scaling took off ln Z.
     columns: Indices
     places: Indices  # Each variable's bucket, or -1.
-    parents: Indices  # The bucket that takes each one's message, or -1.
+    parents: Indices
     room: int
     operations: float  # For each case.
 
@@ -89,9 +83,6 @@ def make_plan(
     places[order.variables] = np.arange(len(order.variables))
     inside = np.diff(starts_of(places[factors.scopes] >= 0)[factors.scope_starts]) > 0
     layout = lay_out(some_factors(factors, inside), order.variables, keep_tables=True)
-    firsts, joined = layout.buckets[:, FIRST_AXIS], np.full(len(layout.buckets), -1)
-    linked = firsts < layout.buckets[:, END_AXIS]
-    joined[linked] = places[layout.axes[firsts[linked], 0]]
     return Plan(
         layout=layout,
         tables=Tables(np.exp(scaled), least[inside], scaled, 1.0),
@@ -99,7 +90,7 @@ def make_plan(
         shift=float(shifts.sum()),
         columns=np.array([*always, *range(d, d + len(widths))], np.int64),
         places=places,
-        parents=joined,
+        parents=layout.parents(),
         room=layout.room,
         operations=sum(layout.operations()) + 5.0 * len(factors.scopes),
     )
