@@ -54,6 +54,10 @@ class Orders(NamedTuple):
     entries: Floats  # For each component, in all its tables.
     bits: Floats  # For each component, of its largest table; infinite if far over the cap.
 
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in self)
+
 
 def what_fits(
     graph: Adjacency, budget: Budget, largest_table: int | None, insist: bool = False
@@ -94,11 +98,9 @@ def best_orders(graph: Adjacency, cap: float, budget: Budget) -> Orders:
     for array in graph:
         digest.update(array.data)
     key = digest.digest(), cap, budget.operations
-    orders: Orders | None = searches.get(key)
-    if orders is None:
-        orders = _search(graph, cap, budget)
-        if not overdue(budget):
-            searches.put(key, orders, sum(array.nbytes for array in orders))
+    orders = searches.find(key, lambda: _search(graph, cap, budget))
+    if overdue(budget):  # The clock may have cut it short.
+        searches.forget(key)
     return orders
 
 

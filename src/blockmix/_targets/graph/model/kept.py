@@ -1,9 +1,10 @@
 """A store for plans, so that a second question pays for none."""
 
 import threading
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar, cast
 
+_Plan = TypeVar("_Plan")
 _MAX_BYTES = 2**26
 _BYTES_PER_PLAN = 2**12  # Of Python's own objects.
 
@@ -18,22 +19,25 @@ class Kept:
     def __reduce__(self) -> tuple[Any, ...]:
         return Kept, ()
 
-    def get(self, key: Hashable) -> Any:
-        """The plan with this key, or None."""
+    def find(self, key: Hashable, make: Callable[[], _Plan]) -> _Plan:
+        """The plan with this key, which is made if need be. It is None, or has `nbytes`."""
         with self._lock:
-            if key not in self._plans:
-                return None
-            self._plans[key] = self._plans.pop(key)
-            return self._plans[key][0]
-
-    def put(self, key: Hashable, plan: Any, size: int) -> None:
-        """Keep a plan of so many bytes."""
-        size += _BYTES_PER_PLAN
+            if key in self._plans:
+                self._plans[key] = self._plans.pop(key)
+                return cast(_Plan, self._plans[key][0])
+        plan = make()
+        size = _BYTES_PER_PLAN + getattr(plan, "nbytes", 0)
         with self._lock:
             if key not in self._plans and size <= _MAX_BYTES:
                 self._plans[key], self._bytes = (plan, size), self._bytes + size
             while self._bytes > _MAX_BYTES:
                 self._bytes -= self._plans.pop(next(iter(self._plans)))[1]
+        return plan
+
+    def forget(self, key: Hashable) -> None:
+        """Drop this plan, if it is kept."""
+        with self._lock:
+            self._bytes -= self._plans.pop(key, (None, 0))[1]
 
     def clear(self) -> None:
         """Forget every plan."""

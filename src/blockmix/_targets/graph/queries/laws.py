@@ -24,7 +24,14 @@ from blockmix._targets.graph.model.simplify import (
 )
 from blockmix._targets.graph.queries.conflict import UnsolvableError
 from blockmix._targets.graph.queries.joints import Law, solve_jointly
-from blockmix._targets.graph.queries.plans import MAX_ENTRIES, Plan, evaluate, make_plan
+from blockmix._targets.graph.queries.plans import (
+    MAX_ENTRIES,
+    Plan,
+    Scaled,
+    evaluate,
+    make_plan,
+    scaled_tables,
+)
 from blockmix._targets.graph.queries.pruning import Pruned, draw_barren, prune
 from blockmix._targets.graph.queries.query import Query, Target, conditioned
 from blockmix._targets.graph.solution import ImpossibleError, Request, Solution, exact_solution
@@ -74,18 +81,20 @@ def _plan(
     model: Model, query: Query, held: list[int] | None, largest_table: int | None
 ) -> Plan | None:
     """For queries that observe the variables `held`, or any at all if that is None."""
-    targets = None if query.targets is None else frozenset(query.targets.values())
-    key = held if held is None else tuple(held), frozenset(query.forced), targets, largest_table
-    if (kept := model.plans.get(key)) is None:
+
+    def make() -> Plan | None:
         factors, absent, _ = _pruned(model, query)
         if held is None:
             every = range(len(factors.cardinalities))
-            plan = make_plan(factors, absent, [], every, _MAX_UNPRUNED_ENTRIES, largest_table)
-        else:
-            plan = make_plan(factors, absent, held, [], MAX_ENTRIES, largest_table)
-        model.plans.put(key, kept := [plan], plan.nbytes if plan else 0)
-    found: Plan | None = kept[0]
-    return found
+            return make_plan(factors, absent, [], every, _MAX_UNPRUNED_ENTRIES, largest_table)
+        shared = None  # Scaling large tables for each plan would cost more than the rest of it.
+        if len(factors.log_tables) <= MAX_ENTRIES:
+            shared = model.plans.find(Scaled, lambda: scaled_tables(model.factors))
+        return make_plan(factors, absent, held, [], MAX_ENTRIES, largest_table, shared)
+
+    targets = None if query.targets is None else frozenset(query.targets.values())
+    key = held if held is None else tuple(held), frozenset(query.forced), targets, largest_table
+    return model.plans.find(key, make)
 
 
 def _pruned(model: Model, query: Query) -> Pruned:

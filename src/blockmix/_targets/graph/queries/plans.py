@@ -43,10 +43,30 @@ class Plan(NamedTuple):
     parents: Indices
     room: int
     operations: float  # For each case.
+    nbytes: int  # But for tables that it shares.
+
+
+class Scaled(NamedTuple):
+    """The tables as elimination takes them. Plans for parts of one model can share these."""
+
+    weights: Floats
+    logs: Floats
+    starts: Indices  # Of each table, in order, as are the rest.
+    shifts: Floats
+    least: Floats
 
     @property
     def nbytes(self) -> int:
-        return sum(a.nbytes for a in (*self.layout, *self.tables[:3], self.places, self.parents))
+        return sum(array.nbytes for array in self)
+
+
+def scaled_tables(factors: Factors) -> Scaled | None:
+    """None if there are huge log weights, which need more care."""
+    if has_huge(factors):
+        return None
+    logs, shifts, least = scale_tables(factors)
+    starts, users = np.unique(factors.table_starts, return_index=True)
+    return Scaled(np.exp(logs), logs, starts, shifts[users], least[users])
 
 
 def make_plan(
@@ -56,10 +76,11 @@ def make_plan(
     sometimes: Sequence[int],
     most_entries: int,
     largest_table: int | None,
+    shared: Scaled | None = None,
 ) -> Plan | None:
     """For cases that observe some variables `always` and others `sometimes`, or None if too dear.
 
-    The `absent` variables are in no factor.
+    The `absent` variables are in no factor. Tables can be `shared` if none is observed `sometimes`.
     """
     counts, d = factors.cardinalities, len(factors.cardinalities)
     widths = counts[list(sometimes)].tolist()
@@ -75,24 +96,26 @@ def make_plan(
     for rule in rules.values():
         rule[-1] = 0.0  # For "none".
     findings = [([d + i, j], rules[widths[i]]) for i, j in enumerate(sometimes)]
-    factors = extended(compacted(factors), [width + 1 for width in widths], findings)
-    if has_huge(factors):
+    if not shared:
+        factors = extended(compacted(factors), [width + 1 for width in widths], findings)
+    if (scaled := shared or scaled_tables(factors)) is None:
         return None
-    scaled, shifts, least = scale_tables(factors)
+    own = scaled.starts.searchsorted(factors.table_starts)
     places = np.full(len(factors.cardinalities), -1)
     places[order.variables] = np.arange(len(order.variables))
     inside = np.diff(starts_of(places[factors.scopes] >= 0)[factors.scope_starts]) > 0
     layout = lay_out(some_factors(factors, inside), order.variables, keep_tables=True)
     return Plan(
         layout=layout,
-        tables=Tables(np.exp(scaled), least[inside], scaled, 1.0),
-        constants=some_factors(factors._replace(log_tables=scaled), ~inside),
-        shift=float(shifts.sum()),
+        tables=Tables(scaled.weights, scaled.least[own[inside]], scaled.logs, 1.0),
+        constants=some_factors(factors._replace(log_tables=scaled.logs), ~inside),
+        shift=float(scaled.shifts[own].sum()),
         columns=np.array([*always, *range(d, d + len(widths))], np.int64),
         places=places,
         parents=layout.parents(),
         room=layout.room,
         operations=sum(layout.operations()) + 5.0 * len(factors.scopes),
+        nbytes=sum(a.nbytes for a in (*layout, places, own)) + (0 if shared else scaled.nbytes),
     )
 
 
