@@ -180,7 +180,7 @@ class Climber:
 
 
 @hot
-def log_weight(factors: Factors, x: Values) -> float:
+def log_weight(factors: Factors, x: Values | Indices) -> float:
     """The log weight of the assignment `x`."""
     total = 0.0
     for f in range(len(factors.table_starts)):

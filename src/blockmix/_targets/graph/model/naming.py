@@ -5,7 +5,7 @@ import numbers
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import islice
+from itertools import compress, islice
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -158,7 +158,7 @@ class Naming:
         states = self.states(variable)
         if isinstance(value, int):
             return quoted(states[value])
-        return f"one of ({listed([states[k] for k in np.flatnonzero(value > -np.inf)])})"
+        return f"one of ({listed(list(compress(states, value > -np.inf)))})"
 
     def _log_likelihoods(self, variable: int, given: Any) -> Floats:
         states, owner = self.states(variable), f"variable {quoted(self.variables[variable])}"
@@ -173,10 +173,10 @@ class Naming:
             raise InputError(f"The likelihoods for {owner} are all 0. Make at least one positive.")
         omitted = np.isnan(values)
         if omitted.any() and not np.isin(values[~omitted], (0, 1)).all():
-            left_out = listed([states[k] for k in np.flatnonzero(omitted)])
+            left_out = listed(list(compress(states, omitted)))
             warn(f"The evidence on {owner} has no likelihood for {left_out}, which counts as 0.")
         with np.errstate(divide="ignore"):
-            return np.log(np.nan_to_num(values))
+            return np.log(np.where(omitted, 0.0, values))
 
     @cached_property
     def _positions(self) -> dict[Any, int]:

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from blockmix._engine.core.budget import Budget
+from blockmix._engine.core.budget import Budget, OutOfTimeError
 from blockmix._runtime.jit import compiled, hot
 from blockmix._targets.graph.model.factors import Factors, Flags, Indices, some_factors
 from blockmix._targets.graph.model.naming import Evidence, starts_of
-from blockmix._targets.graph.model.timing import STRETCH_OPERATIONS, OutOfTimeError, overdue
+from blockmix._targets.graph.model.timing import STRETCH_OPERATIONS, overdue
 from blockmix._targets.graph.solution import ImpossibleError
 
 OPERATIONS_PER_ENTRY = 10.0

@@ -1,12 +1,13 @@
 """The end of work that has no partial result, such as simplifying a model or eliminating it."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from blockmix._engine.core.budget import Budget, OutOfTimeError
 from blockmix._runtime import clock
-from blockmix._runtime.arrays import Floats
 from blockmix._runtime.parallel import checkpoint
 
 # Such work may run this far past `seconds`, so that a small model is always answered.
@@ -21,7 +22,9 @@ def overdue(budget: Budget, seconds_needed: float = 0.0) -> bool:
     return seconds_needed > budget.seconds_left() + _GRACE_SECONDS
 
 
-def stretches(costs: Floats, firsts: Sequence[int] = ()) -> list[tuple[int, int, float]]:
+def stretches(
+    costs: NDArray[np.number[Any]], firsts: Sequence[int] = ()
+) -> list[tuple[int, int, float]]:
     """Cut a list of steps with these `costs` into (first, end, cost).
 
     A dear step stands alone, and each of the `firsts` begins a stretch.

@@ -73,9 +73,9 @@ def answer_cases(model: Model, query: Query, cases: Cases, request: Request) -> 
     forced = np.array([query.forced.get(j, -1) for j in cases.variables.tolist()], np.int64)
     contrary = ((cases.states >= 0) & (forced >= 0) & (cases.states != forced)).any(axis=1)
     cases = Cases(cases.variables[forced < 0], cases.states[:, forced < 0])
+    troubles: dict[int, str] = {}
     with Workers(request.executor) as workers:
-        outcomes, troubles = _together(model, query, cases, request, workers), {}
-        if outcomes is None:
+        if (outcomes := _together(model, query, cases, request, workers)) is None:
             outcomes, troubles = _one_by_one(model, query, cases, request, workers)
     outcomes.log_z[contrary] = -math.inf
     impossible = outcomes.log_z == -math.inf

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from blockmix._engine.core.budget import OutOfTimeError
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError
 from blockmix._targets.graph.exact.marginals import Exact, solve_exactly
 from blockmix._targets.graph.exact.orders import what_fits
 from blockmix._targets.graph.model.adjacency import adjacency
 from blockmix._targets.graph.model.factors import Factors, extended
-from blockmix._targets.graph.model.timing import OutOfTimeError
 from blockmix._targets.graph.queries.query import Target
 from blockmix._targets.graph.solution import ImpossibleError, Request, Solution, exact_solution
 from blockmix._targets.graph.solve import solve

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockmix._engine.core.budget import Budget
+from blockmix._engine.core.budget import Budget, OutOfTimeError
 from blockmix._engine.core.randomness import Source
 from blockmix._runtime import progress
 from blockmix._runtime.errors import InputError
@@ -26,7 +26,7 @@ from blockmix._targets.graph.model.factors import Factors
 from blockmix._targets.graph.model.magnitudes import compress, warn_of_round_off
 from blockmix._targets.graph.model.naming import Naming
 from blockmix._targets.graph.model.simplify import restored_states, simplify
-from blockmix._targets.graph.model.timing import OutOfTimeError, overdue
+from blockmix._targets.graph.model.timing import overdue
 from blockmix._targets.graph.queries.conflict import UnsolvableError, refusal
 from blockmix._targets.graph.queries.query import Query, conditioned
 from blockmix._targets.graph.solution import ImpossibleError, Request

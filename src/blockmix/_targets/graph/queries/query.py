@@ -78,7 +78,8 @@ def _forced(model: Model, do: Any) -> Evidence:
             "nothing tells causes from effects. Read a Bayesian network with read_model or "
             "FactorGraph.from_model; or, to observe the variable instead, give it as evidence."
         )
-    naming, forced = model.naming, {}
+    naming = model.naming
+    forced: Evidence = {}
     for name, state in do.items():
         j = naming.find(name)
         if forced.setdefault(j, naming.state(j, state)) != naming.state(j, state):
