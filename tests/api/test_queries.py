@@ -6,6 +6,7 @@ import pickle
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from targets.graph.literal_graphs import Literal, lattice, law_of, log_weights, 
 import blockmix as bm
 from blockmix._runtime import clock
 from blockmix._targets.graph.exact import orders
+from blockmix._targets.graph.model import timing
 from blockmix._targets.graph.model.factor_graph import contents, graph_of
 from blockmix._targets.graph.queries import cases as case_queries
 from blockmix._targets.graph.queries import laws
@@ -272,6 +274,16 @@ def test_when_time_runs_out_exact_refuses_and_a_small_model_is_still_answered(mo
     for seconds in (0.1, 1.0):
         with pytest.raises(bm.InputError, match="Raise seconds"):
             bm.infer(GRID, method="exact", seconds=seconds, draws=1)
+
+
+@pytest.mark.parametrize("question", [bm.most_probable, partial(bm.infer, method="exact")])
+def test_the_clock_is_read_while_a_large_table_s_memory_is_claimed(monkeypatch, question):
+    model, ticks = bm.FactorGraph.ising(1 - np.eye(12)), itertools.count()
+    monkeypatch.setattr(timing, "_CLAIMED_ENTRIES", 1)
+    monkeypatch.setattr(clock, "now", lambda: 0.01 * next(ticks))
+    with pytest.raises(bm.InputError, match="Raise seconds"):
+        question(model, {0: {-1: 1, 1: 2}}, seconds=2)
+    assert 0.01 * next(ticks) < 3.4
 
 
 def test_factors_rebuild_the_model_and_cannot_be_changed():

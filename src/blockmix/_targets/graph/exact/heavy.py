@@ -107,8 +107,9 @@ class Climber:
         """A random state; if `relaxed`, with a block at its best as if nothing else were there."""
         counts = self.factors.cardinalities
         x = (self.rng.random(len(counts)) * counts).astype(np.int16)
-        if relaxed:
-            order, free = self._order(np.ones(len(x), bool)), np.zeros(len(x), bool)
+        order = self._order(np.ones(len(x), bool)) if relaxed and not self.budget.late() else None
+        if order is not None and not self.budget.late():
+            free = np.zeros(len(x), bool)
             free[order] = True
             inside = np.logical_and.reduceat(
                 free[self.factors.scopes], self.factors.scope_starts[:-1]
@@ -125,6 +126,8 @@ class Climber:
 
     def climb(self, x: Values, patience: int = _MIN_BLOCKS) -> float:
         """Improve `x` until so many blocks in a row bring no gain, and return its score."""
+        if self.budget.late():
+            return log_weight(self.factors, x)
         score, idle = -math.inf, 0
         while idle < patience:
             before, score = score, self._maximise(self._next_block(), x)

@@ -24,7 +24,7 @@ from blockmix._targets.graph.exact.elimination import (
 )
 from blockmix._targets.graph.model.factors import Factors, Flags, Indices
 from blockmix._targets.graph.model.naming import starts_of
-from blockmix._targets.graph.model.timing import in_time, stretches
+from blockmix._targets.graph.model.timing import in_time, scratch_array, stretches
 from blockmix._targets.graph.solution import ImpossibleError
 
 # Tables are kept for the way down if they have no more entries than this, and else made again.
@@ -58,7 +58,7 @@ def solve_exactly(
     layout = lay_out(factors, order, keep_tables=kept)
     scaled, shifts, least = scale_tables(factors)
     tables = Tables(np.exp(scaled), least, scaled, 1.0)
-    scratch, xs = np.empty(layout.room), np.zeros((draws + 1, len(order)), np.int16)
+    scratch, xs = scratch_array(layout.room, budget), np.zeros((draws + 1, len(order)), np.int16)
     up, down = layout.costs()
     visited = np.ones(len(order), bool) if wanted is None or draws else _on_the_way(layout, wanted)
     down = visited * (down + 20.0 * draws + (0 if kept else up))

@@ -33,7 +33,7 @@ from blockmix._targets.graph.exact.buckets import (
 )
 from blockmix._targets.graph.exact.elimination import Tables, input_start, sum_logs
 from blockmix._targets.graph.model.factors import Factors, Indices
-from blockmix._targets.graph.model.timing import in_time, stretches
+from blockmix._targets.graph.model.timing import in_time, scratch_array, stretches
 from blockmix._targets.graph.solution import ImpossibleError
 
 _u = np.uint64
@@ -49,7 +49,7 @@ def maximise_exactly(
 ) -> None:
     """Give the variables in `order` their best states in `x`, or raise `ImpossibleError`."""
     layout, tables = lay_out(factors, order, keep_tables=False), log_tables_only(factors.log_tables)
-    scratch, costs = np.empty(layout.room), layout.costs()[0]
+    scratch, costs = scratch_array(layout.room, budget), layout.costs()[0]
     with progress.stage("Eliminating", float(costs.sum())) as advance:
         for first, end, cost in in_time(stretches(costs), budget):
             if (failed := ascend_maxima(layout, tables, x, scratch, first, end)) >= 0:

@@ -17,6 +17,7 @@ from blockmix._targets.graph.exact.marginals import Exact, solve_exactly
 from blockmix._targets.graph.exact.orders import what_fits
 from blockmix._targets.graph.model.adjacency import adjacency
 from blockmix._targets.graph.model.factors import Factors, extended
+from blockmix._targets.graph.model.timing import overdue
 from blockmix._targets.graph.queries.query import Target
 from blockmix._targets.graph.solution import ImpossibleError, Request, Solution, exact_solution
 from blockmix._targets.graph.solve import solve
@@ -79,6 +80,8 @@ def _eliminated(
             if insist:
                 raise
             return None
+    if overdue(request.budget):
+        raise OutOfTimeError
     laws, found = [], None
     for joint in joints if len(joints) > 1 else []:
         if (found := _eliminated(factors, [joint], wanted, request)) is None:

@@ -108,13 +108,15 @@ def _searched(factors: Factors, request: Request) -> Values:
         starts, shared = seeds(request.rng, _SEARCHES), (factors, cap, operations, limit)
         found = workers.map(_search, starts, *shared, title="Maximising over blocks")
     ranked = sorted((one for one in found if one is not None), key=lambda one: -one[0])
-    best = ranked[0][1] if ranked else None
-    if best is not None and not budget.late():
+    if not ranked:
+        raise OutOfTimeError("The time ran out before the search could begin. Raise seconds.")
+    best = ranked[0][1]
+    if not budget.late():
         climber = Climber(factors, cap, operations, budget, request.rng)
         for _, other in ranked[1:]:
             if not budget.late():
                 climber.improve(best, best != other)
-    if best is None or log_weight(factors, best) == -math.inf:
+    if log_weight(factors, best) == -math.inf:
         raise InputError(
             "The search met no assignment with mass in the time allowed. That does not prove the "
             "evidence impossible. Raise seconds or largest_table."
@@ -138,8 +140,8 @@ def _search(
         region = climber.neighbourhood(d ** rng.uniform(0.4, 1.2))
         x = np.where(region, climber.start(relaxed=rng.random() < 0.5), best)
         if (found := climber.climb(x, patience=2)) < score:
-            x, best = best, x
-        if (x != best).any():
+            x, best, found = best, x, score
+        if (x != best).any() and not budget.late():
             found = climber.improve(x, x != best)
         idle = 0 if found > score + 1e-12 * abs(score) else idle + 1
         best, score = x, found
