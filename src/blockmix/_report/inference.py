@@ -17,6 +17,7 @@ from blockmix.plot._style import printable
 _LISTED_VARIABLES = 100
 _LISTED_STATES = 8
 _LISTED_NAMES = 60
+_UNBROKEN_NAME = 24  # Characters.
 
 
 def write_report(
@@ -56,7 +57,7 @@ def _finding(answer: Answer, j: int, value: int | Floats) -> str:
 def _sampling(answer: Answer) -> list[Markup]:
     solution = answer.solution
     if answer.exact:
-        text = "None was needed. No variable was held, and the marginals have no sampling error."
+        text = "None was needed, so the marginals have no sampling error."
         return [tag("h2", "Sampling"), tag("p", text)]
     plots = []
     if len(solution.history):
@@ -100,7 +101,8 @@ def _marginals(answer: Answer) -> list[Markup]:
         ]
         more = "…" * (answer.law(target).probabilities.size > len(cells))
         name = printable(answer.naming.joint_name(target), 60)
-        rows.append((tag("code", name), join([*cells, more])))
+        style = "white-space: nowrap" * (len(name) <= _UNBROKEN_NAME)
+        rows.append((tag("code", name, style=style), join([*cells, more])))
     heading = "probability of each state" + ("" if answer.exact else " ± standard error")
     kind = "unobserved variables" if answer.query.targets is None else "targets"
     caption = "Marginals given the evidence" + ", with those that it moved most first" * ranked

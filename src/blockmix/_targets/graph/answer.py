@@ -110,7 +110,7 @@ class Answer(NamedTuple):
         ]
         if (log_z := self.solution.log_z) is not None:
             if self.exact:
-                return [*rows, ("ln Z", f"{log_z.value:.10g}")]
+                return [*rows, ("ln Z", f"{round(log_z.value, 13) + 0.0:.10g}")]
             # The bound is rounded down, so that what is shown is proven too.
             rows.append(("ln Z", f"{log_z.value:.5f} +/- {log_z.mcse:.2g}"))
             rows.append(("ln Z is at least", f"{np.floor(log_z.lower * 1e5) / 1e5:.5f}"))
