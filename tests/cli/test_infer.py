@@ -203,7 +203,7 @@ def test_the_report_leads_with_what_the_evidence_moved_most(infer):
     blocks.append("probability (v39 | v30) { (no) 0.9, 0.1; (yes) 0.2, 0.8; }")
     Path("wide.bif").write_text("\n".join(blocks))
     infer("wide.bif --given v39=yes --report out.html")
-    assert re.search("<code>(v[0-9]+)</code>", Path("out.html").read_text())[1] == "v30"
+    assert re.search(">(v[0-9]+)</code>", Path("out.html").read_text())[1] == "v30"
 
 
 @pytest.mark.parametrize(
