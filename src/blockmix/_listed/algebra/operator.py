@@ -92,8 +92,7 @@ class Operator:
 
     def centre(self, panel: Floats) -> Floats:
         """Remove the constant mode from each column, in place."""
-        _centre(self.root, panel)
-        return panel
+        return centre(self.root, panel)
 
     def contrasts(self, labels: Ints, masses: Floats, first: int) -> Floats:
         """The panel of (1_i - m_i) / sqrt(m_i) for the blocks i from `first` on.
@@ -132,6 +131,12 @@ def by_panel(function: Callable[[Floats], Floats], block: Floats) -> Floats:
         panel[:, : columns.shape[1]] = columns
         result[:, first : first + PANEL] = function(panel)[:, : columns.shape[1]]
     return result
+
+
+def centre(root: Floats, panel: Floats) -> Floats:
+    """Remove the unit vector `root` from each column, in place."""
+    _centre(root, panel)
+    return panel
 
 
 def inner(u: Floats, v: Floats) -> float:

@@ -15,6 +15,7 @@ from blockmix._listed.bounds.relaxation import time_of
 from blockmix._listed.bounds.tightening import filter_error
 from blockmix._listed.chain.chain import Chain
 from blockmix._listed.partition.band import heaviest_states
+from blockmix._listed.partition.labels import block_masses
 from blockmix._listed.partition.objectives import Objective, TraceObjective
 from blockmix._listed.spectrum.cuts import either_side
 from blockmix._listed.spectrum.dense import spectrum_of
@@ -36,15 +37,26 @@ def sized_bound(chain: Chain, size: int, objective: Objective) -> float:
     return time_of(max(modulus, _heavy_set_bound(chain, size)))
 
 
+def least_cost(chain: Chain, labels: Ints, objective: TraceObjective) -> float:
+    """A bound on one partition's cost, from the diagonals of G and B alone."""
+    shares = chain.pi / block_masses(chain.pi, labels)[labels]
+    return float(shares @ _least_diagonal(chain, objective) - objective._peak)
+
+
+def _least_diagonal(chain: Chain, objective: TraceObjective) -> Floats:
+    """At most B(x, x), by Jensen's inequality."""
+    operator = operator_of(chain)
+    local = operator.holding if objective._power == 1 else operator.returning
+    return objective._penalty(local * (1 - MARGIN))
+
+
 def _trace_bound(chain: Chain, size: int, k: int, objective: TraceObjective) -> float:
     """Tr(G B) is at least the sum of G(x, x) B(x, x), where G(x, x) is x's share of its block.
 
     A block's t heaviest states have a share of at least t / size. So the j heaviest of all have
     shares that sum to at least j / size, each at most 1, and all the shares sum to at least k.
     """
-    operator = operator_of(chain)
-    local = operator.holding if objective._power == 1 else operator.returning
-    diagonal = objective._penalty(local * (1 - MARGIN))  # By Jensen's inequality.
+    diagonal = _least_diagonal(chain, objective)
     order = np.lexsort((-diagonal, -chain.pi))
     bound = _cheapest_shares(diagonal[order], size) - objective._peak * (1 + k * MARGIN)
     if objective._power == 2 and len(chain) <= DENSE_STATES:

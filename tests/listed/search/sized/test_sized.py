@@ -9,8 +9,11 @@ import pytest
 from scipy import sparse
 
 import blockmix as bm
+from blockmix._listed.bounds.sized import least_cost
+from blockmix._listed.partition.scoring import cost_of
 from blockmix._listed.search.sized import swaps, trace
 from blockmix._listed.search.sized.limits import SizeLimits
+from blockmix._listed.search.sized.lumped_operator import LumpedOperator
 
 F, TIME = bm.OneStep(), bm.Relaxation()
 OBJECTIVES = [*dense.OBJECTIVES, TIME]
@@ -41,6 +44,14 @@ def test_the_bound_holds_for_any_number_of_blocks_and_the_value_is_true(objectiv
         assert (best.band, best.embedding, best.pool_guarantee) == (None, None, None)
         if size == 1:
             assert best.lower_bound >= (0.999 if objective != bm.Mixture(0.3) else 0.9) * optimum
+
+
+@pytest.mark.parametrize("objective", dense.OBJECTIVES)
+def test_the_bound_that_dismisses_a_partition_is_below_its_cost(objective):
+    for seed in range(4):
+        chain = dense.random_chain(seed, 12, spread=2, lazy=0.3 * seed)
+        for labels in (dense.random_labels(seed, 12, 6), np.arange(12)):
+            assert least_cost(chain, labels, objective) <= cost_of(chain, objective, labels)
 
 
 def test_the_bounds_that_need_no_eigenvalue_are_of_use():
@@ -81,16 +92,22 @@ def test_a_band_holds_too(objective, method, band):
     assert np.bincount(best.labels).max() <= 4
 
 
-@pytest.mark.parametrize("objective", [F, bm.Mixture(), bm.Discounted(0.5)])
-def test_the_moves_keep_their_totals_exact(objective):
-    chain, labels = dense.random_chain(0, 200, density=0.005), dense.random_labels(0, 200, 40)
+@pytest.mark.parametrize("k", [40, 150])
+@pytest.mark.parametrize(
+    ("objective", "by_members"),
+    [(F, False), (F, True), (bm.Mixture(), False), (bm.Discounted(0.5), False)],
+)
+def test_the_moves_keep_their_totals_exact(objective, by_members, k):
+    chain, labels = dense.random_chain(0, 200, density=0.005), dense.random_labels(0, 200, k)
     blocks = SizeLimits(int(np.bincount(labels).max()), None).blocks(chain.pi, labels)
-    couplings, crossings = trace._couplings(chain, objective)[0], np.zeros(40)
-    swaps.add_crossings(couplings, blocks.labels, crossings)
+    couplings = trace._couplings(chain, objective, blocks.size)[0]._replace(by_members=by_members)
+    assert couplings.two_step == (objective == F)
+    rings, crossings = swaps.rings_of(labels), np.zeros(k)
+    swaps.add_crossings(couplings, blocks.labels, rings, crossings)
     forms = np.bincount(labels, chain.pi * couplings.diagonal) + crossings
     warm = np.full(20, 0.05), np.uint64(0)
-    swaps.anneal_trace(blocks, couplings, np.arange(200), forms, crossings, *warm)
-    P, member = chain.P.toarray(), np.eye(40)[blocks.labels]
+    swaps.anneal_trace(blocks, rings, couplings, np.arange(200), forms, crossings, *warm)
+    P, member = chain.P.toarray(), np.eye(k)[blocks.labels]
     B = P if objective == bm.Mixture() else P @ P
     B = B @ np.linalg.inv(np.eye(200) - getattr(objective, "gamma", 0) * B)
     assert np.mean(blocks.labels != labels) > 0.5
@@ -98,11 +115,28 @@ def test_the_moves_keep_their_totals_exact(objective):
     assert forms == pytest.approx(chain.pi @ (member * (B @ member)))
 
 
+def test_the_lumped_operator_is_g_s_g():
+    chain, labels = dense.random_chain(0, 30, spread=2), dense.random_labels(0, 30, 12)
+    lumped, root = LumpedOperator.of(chain, labels), np.sqrt(chain.pi)
+    symmetric = root[:, None] * (bm.averaged(chain, labels, "GPG").operator @ np.diag(1 / root))
+    panel = np.random.default_rng(0).standard_normal((12, 4))
+
+    def on_states(values):
+        return lumped.on_states(values, np.empty((30, *values.shape[1:])))
+
+    spread = on_states(panel)
+    centred = spread - np.outer(root, root @ spread)
+    assert on_states(lumped.root) == pytest.approx(root)
+    assert on_states(lumped.product(panel[:, 0].copy())) == pytest.approx(symmetric @ spread[:, 0])
+    expected = 2 * 9 * symmetric @ symmetric @ centred - centred
+    assert on_states(lumped.chebyshev(panel, 3.0, 2)) == pytest.approx(expected)
+
+
 def test_a_hub_does_not_make_the_search_quadratic():
     n = 30_000
     spokes = sparse.coo_array((np.ones(n - 1), (np.zeros(n - 1, int), np.arange(1, n))), (n, n))
     chain = bm.Chain.from_graph(spokes + spokes.T, lazy=0.5)
-    assert trace._couplings(chain, F)[1] < 10 * chain.P.nnz
+    assert trace._couplings(chain, F, 2)[1] < 10 * chain.P.nnz
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import numpy as np
 
 from blockmix._listed.algebra.gap import warn_if_unresolved
 from blockmix._listed.bounds.certificate import Certificate
-from blockmix._listed.bounds.sized import sized_bound
+from blockmix._listed.bounds.sized import least_cost, sized_bound
 from blockmix._listed.chain.chain import Chain
 from blockmix._listed.partition.band import Mass, as_pair
 from blockmix._listed.partition.labels import block_masses, heaviest_first
@@ -106,7 +106,10 @@ def _improved(
 def _better(chain: Chain, objective: Objective, best: Scored | None, labels: Ints) -> Scored:
     """`best`, unless the labels beat it."""
     checkpoint()
-    if best and not isinstance(objective, TraceObjective):
+    if best and isinstance(objective, TraceObjective):
+        if least_cost(chain, labels, objective) > best.cost:
+            return best
+    elif best:
         # A few steps of Lanczos usually prove that they cannot.
         record = 1 - 1 / best.cost
         if least_modulus(chain, labels, record) > record:

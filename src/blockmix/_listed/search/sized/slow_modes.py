@@ -15,8 +15,8 @@ from scipy import sparse
 from blockmix._listed.algebra.lanczos import spectral_ends
 from blockmix._listed.algebra.operator import PANEL, inner, operator_of
 from blockmix._listed.chain.chain import Chain
-from blockmix._listed.partition.lumping import Projection
 from blockmix._listed.search.sized.limits import SizeLimits, by_falling_mass
+from blockmix._listed.search.sized.lumped_operator import LumpedOperator
 from blockmix._listed.search.sized.swaps import cancel_features
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.parallel import checkpoint, seeds
@@ -83,10 +83,10 @@ def fastest_met(chain: Chain, limits: SizeLimits, run: ModeRun) -> Ints:
 
 def least_modulus(chain: Chain, labels: Ints, enough: float = 1.0) -> float:
     """A Ritz value: close to the lumped chain's modulus, or over `enough`, and never above it."""
-    operator, average = operator_of(chain), Projection.of(chain, labels).apply
+    lumped = LumpedOperator.of(chain, labels)
     ends, _ = spectral_ends(
-        lambda vector: average(operator.matrix @ average(vector)),
-        operator.root,
+        lumped.product,
+        lumped.root,
         _MAX_DEGREE,
         lambda ends: ends.modulus > enough or ends.error <= _ACCURACY * (1 - ends.modulus),
     )
@@ -100,13 +100,8 @@ def _slow_mixtures(
 
     A Chebyshev polynomial damps all the others, until together they are a small part of it.
     """
-    operator, projection = operator_of(chain), Projection.of(chain, labels)
-    average = projection.apply
-    ratio = 1 + width * max(1 - modulus, 1e-9)
-    degree = int(min(np.arccosh(10 * np.sqrt(projection.k)) / np.arccosh(ratio) + 1, _MAX_DEGREE))
-    panel = previous = operator.centre(average(rng.standard_normal((len(chain), PANEL))))
-    for order in range(degree):
-        factor, drop = (2.0, -1.0) if order else (1.0, 0.0)
-        following = operator.recur(panel, factor * ratio / modulus, previous, drop, previous, 0.0)
-        previous, panel = panel, operator.centre(average(following))
-    return np.asarray(panel / np.sqrt(inner(panel, panel)))
+    lumped = LumpedOperator.of(chain, labels)
+    k, ratio = len(lumped.root), 1 + width * max(1 - modulus, 1e-9)
+    degree = int(min(np.arccosh(10 * np.sqrt(k)) / np.arccosh(ratio) + 1, _MAX_DEGREE))
+    panel = lumped.chebyshev(rng.standard_normal((k, PANEL)), ratio / modulus, degree)
+    return lumped.on_states(panel / np.sqrt(inner(panel, panel)), np.empty((len(chain), PANEL)))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blockmix._listed.algebra.operator import Indices
+from blockmix._listed.partition.labels import block_members
 from blockmix._listed.search.moves import SHRINKAGE, band_violation
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.jit import fused, hot
@@ -32,7 +33,9 @@ class Blocks(NamedTuple):
 class Couplings(NamedTuple):
     """B, by the rows of a matrix M in symmetric form. B is M, or with `two_step` it is M^2.
 
-    Two-step paths through a state with over `max_degree` neighbours are left out.
+    With `by_members`, an entry of M^2 is found from two rows of M, whose columns must be sorted.
+    Otherwise all paths from a state are followed, but for those through a state with over
+    `max_degree` neighbours.
     """
 
     starts: Indices
@@ -41,6 +44,7 @@ class Couplings(NamedTuple):
     diagonal: Floats
     root: Floats
     two_step: bool
+    by_members: bool
     max_degree: int
 
 
@@ -134,11 +138,57 @@ def cancel_features(
                 _accept(blocks, x, y, swap)
 
 
+def rings_of(labels: Ints) -> Ints:
+    """(n, 2): each state's predecessor and successor, in a cycle through its block."""
+    edges, members = block_members(labels)
+    following = np.arange(1, len(labels) + 1)
+    following[edges[1:] - 1] = edges[:-1]
+    rings = np.empty((len(labels), 2), np.int32)
+    rings[members, 1], rings[members[following], 0] = members[following], members
+    return rings
+
+
 @fused
-def _pulls(couplings: Couplings, labels: Ints, x: Any, y: Any, block: Any) -> tuple[float, float]:
-    """The flow of B from x to the rest of its own block, and to the states of `block` but y."""
-    starts, columns, entries, _, root, two_step, max_degree = couplings
-    own, mine, theirs = labels[x], 0.0, 0.0
+def _relink(rings: Ints, x: Any, after: Any) -> None:
+    """Take x out of its ring, and put it behind `after`, or on its own if that is x."""
+    before, behind = rings[x, 0], rings[x, 1]
+    rings[before, 1], rings[behind, 0] = behind, before
+    rings[x, 1] = x
+    behind = rings[after, 1]
+    rings[x, 0], rings[x, 1], rings[after, 1], rings[behind, 0] = after, behind, x, x
+
+
+@fused
+def _flow_to_ring(couplings: Couplings, rings: Ints, x: Any, first: Any, stop: Any) -> float:
+    """The flow of M^2 from x to `first` and the states after it, until `stop` comes next."""
+    starts, columns, entries, _, root = couplings[:5]
+    total, z = 0.0, first
+    while True:
+        i, j = np.uint64(starts[x]), np.uint64(starts[z])
+        end_i, end_j = np.uint64(starts[x + 1]), np.uint64(starts[z + 1])
+        while i < end_i and j < end_j:
+            a, b = columns[i], columns[j]
+            if a == b:
+                total += entries[i] * entries[j] * root[x] * root[z]
+            i, j = i + np.uint64(a <= b), j + np.uint64(b <= a)
+        z = rings[z, 1]
+        if z == stop:
+            return total
+
+
+@fused
+def _pulls(
+    couplings: Couplings, labels: Ints, rings: Ints, x: Any, y: Any, swap: int
+) -> tuple[float, float]:
+    """The flow of B from x to the rest of its own block, and to y's block, less y in a swap."""
+    starts, columns, entries, _, root, two_step, by_members, max_degree = couplings
+    own, block, mine, theirs = labels[x], labels[y], 0.0, 0.0
+    if by_members:
+        if rings[x, 1] != x:
+            mine = _flow_to_ring(couplings, rings, x, rings[x, 1], x)
+        if not (swap and rings[y, 1] == y) and own != block:
+            theirs = _flow_to_ring(couplings, rings, x, rings[y, 1] if swap else np.int32(y), y)
+        return mine, theirs
     for at in range(starts[x], starts[x + 1]):
         first, end, weight = np.int64(at), np.int64(at + 1), root[x]
         if two_step:
@@ -148,21 +198,22 @@ def _pulls(couplings: Couplings, labels: Ints, x: Any, y: Any, block: Any) -> tu
             z = columns[np.uint64(z_at)]
             if labels[z] == own and z != x:
                 mine += weight * entries[z_at] * root[z]
-            elif labels[z] == block and z != y:
+            elif labels[z] == block and not (swap and z == y):
                 theirs += weight * entries[z_at] * root[z]
     return mine, theirs
 
 
 @hot
-def add_crossings(couplings: Couplings, labels: Ints, crossings: Floats) -> None:
+def add_crossings(couplings: Couplings, labels: Ints, rings: Ints, crossings: Floats) -> None:
     """Add to each block the flow of B between its distinct states."""
     for x in range(len(labels)):
-        crossings[labels[x]] += _pulls(couplings, labels, x, x, labels[x])[0]
+        crossings[labels[x]] += _pulls(couplings, labels, rings, x, x, 1)[0]
 
 
 @hot
 def anneal_trace(
     blocks: Blocks,
+    rings: Ints,
     couplings: Couplings,
     order: Ints,
     forms: Floats,
@@ -192,10 +243,14 @@ def anneal_trace(
             # B has no negative entry, so losing every crossing is the best that can happen.
             if gain + crossings[a] / left + crossings[b] / joined <= 0:
                 continue
-            x_own, x_other = _pulls(couplings, labels, x, y if swap else x, b)
-            y_own, y_other = _pulls(couplings, labels, y, x, a) if swap else (0.0, 0.0)
+            x_own, x_other = _pulls(couplings, labels, rings, x, y, swap)
+            y_own, y_other = _pulls(couplings, labels, rings, y, x, swap) if swap else (0.0, 0.0)
             at_a, at_b = 2 * (y_other - x_own), 2 * (x_other - y_own)
             if gain - at_a / left - at_b / joined > 0:
                 forms[a], forms[b] = forms[a] - shift + at_a, forms[b] + shift + at_b
                 crossings[a], crossings[b] = crossings[a] + at_a, crossings[b] + at_b
+                mate = rings[x, 0]
+                _relink(rings, x, y)
+                if swap:
+                    _relink(rings, y, y if mate == x else mate)
                 _accept(blocks, x, y, swap)

@@ -8,7 +8,7 @@ from blockmix._listed.chain.chain import Chain
 from blockmix._listed.partition.labels import block_masses
 from blockmix._listed.partition.objectives import TraceObjective
 from blockmix._listed.search.sized.limits import SizeLimits, by_falling_mass
-from blockmix._listed.search.sized.swaps import Couplings, add_crossings, anneal_trace
+from blockmix._listed.search.sized.swaps import Couplings, add_crossings, anneal_trace, rings_of
 from blockmix._listed.spectrum.dense import filtered, is_crowded
 from blockmix._runtime.arrays import Ints
 from blockmix._runtime.errors import InputError
@@ -36,7 +36,8 @@ def lowest_trace(
     """One run from a seed: from given labels, which it only warms, or from random ones."""
     start, seed = run
     rng = np.random.default_rng(seed)
-    order, (couplings, work) = by_falling_mass(chain, rng), _couplings(chain, objective)
+    order = by_falling_mass(chain, rng)
+    couplings, work = _couplings(chain, objective, limits.size)
     labels = limits.at_random(chain, rng) if start is None else start
     sweeps = int(np.clip(_WORK / work, _MIN_SWEEPS, min(_MAX_SWEEPS, 4 * len(chain))))
     # A move changes a block's term by about a state's share of it. Short runs have to start cool.
@@ -46,29 +47,31 @@ def lowest_trace(
     temperatures[-sweeps // 10 :] = 0.0
     for stage in np.array_split(temperatures, _STAGES):
         blocks = limits.blocks(chain.pi, labels)
-        labels, crossings = blocks.labels, np.zeros_like(blocks.masses)
-        add_crossings(couplings, labels, crossings)
+        labels, rings, crossings = blocks.labels, rings_of(labels), np.zeros_like(blocks.masses)
+        add_crossings(couplings, labels, rings, crossings)
         forms = block_masses(chain.pi * couplings.diagonal, labels) + crossings
         for part in np.array_split(stage, min(len(stage), int(1 + work * len(stage) / _WORK))):
             checkpoint()
             counter = np.uint64(seeds(rng, 1)[0])
-            anneal_trace(blocks, couplings, order, forms, crossings, part, counter)
+            anneal_trace(blocks, rings, couplings, order, forms, crossings, part, counter)
     return labels
 
 
-def _couplings(chain: Chain, objective: TraceObjective) -> tuple[Couplings, float]:
-    """The cheapest form of B = f(S), and how many entries a sweep reads in it."""
+def _couplings(chain: Chain, objective: TraceObjective, size: int) -> tuple[Couplings, float]:
+    """The cheapest form of B = f(S), and about the most entries that a sweep reads in it."""
     operator, two_step = operator_of(chain), objective._power == 2
     matrix, root = operator.matrix, operator.root
     if not objective._local or (two_step and is_crowded(chain)):
         whole = filtered(chain, objective) + objective._peak * np.outer(root, root)
         matrix, two_step = sparse.csr_array(whole), False
     if not two_step:
-        return Couplings(*rows_of(matrix), matrix.diagonal(), root, False, 0), matrix.nnz
+        return Couplings(*rows_of(matrix), matrix.diagonal(), root, False, False, 0), matrix.nnz
     # Paths through a hub are too many to follow, and they couple all its neighbours alike.
     degrees = np.sort(np.diff(matrix.indptr)).astype(float)
     paths = np.cumsum(degrees**2)
     last = np.searchsorted(paths, max(_MAX_PATHS_PER_ENTRY * matrix.nnz, _WORK / _MIN_SWEEPS))
     max_degree = len(chain) if last == len(paths) else int(degrees[last]) - 1
     work = matrix.nnz + float(np.sum(degrees[degrees <= max_degree] ** 2))
-    return Couplings(*rows_of(matrix), operator.returning, root, True, max_degree), work
+    # Each state's row is merged with those of its own block and of its partner's.
+    by_members = 4 * (size - 1) * matrix.nnz < work and matrix.has_sorted_indices
+    return Couplings(*rows_of(matrix), operator.returning, root, True, by_members, max_degree), work
