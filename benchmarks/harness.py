@@ -41,20 +41,26 @@ def fresh(chain):
     return copy.copy(chain)
 
 
-def measure(work):
-    """Wall time, and the process's peak resident memory during it."""
+def cpu_time():
+    """CPU seconds so far, with those of finished subprocesses. Other jobs hardly disturb it."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def measure(work, clock=time.perf_counter):
+    """Time by the `clock`, and the process's peak resident memory during it."""
     with contextlib.suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")  # On Linux, this resets the peak.
-    began = time.perf_counter()
+    began = clock()
     result = work()
-    return Run(time.perf_counter() - began, _peak_bytes() / 1e9, result)
+    return Run(clock() - began, _peak_bytes() / 1e9, result)
 
 
-def side_by_side(*works, repeats=5):
+def side_by_side(*works, repeats=5, clock=time.perf_counter):
     """Warm each contender, run them in turn, and give each one's median run."""
     for work in works:
         work()
-    rounds = [[measure(work) for work in works] for _ in range(repeats)]
+    rounds = [[measure(work, clock) for work in works] for _ in range(repeats)]
     return [
         sorted(runs, key=lambda run: run.seconds)[repeats // 2]
         for runs in zip(*rounds, strict=True)

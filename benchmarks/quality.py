@@ -92,7 +92,7 @@ def files(data):
 
 
 def bounds(data):
-    header("Chain (k=4)", "Objective", "Paper's L", "Default", "Tightened", "auto", "Seconds")
+    header("Chain (k=4)", "Objective", "Paper's L", "Default", "Tightened", "auto", "CPU seconds")
     cases = [(DUMBBELL, MODELS[DUMBBELL](), objective, None) for objective in (F, F_GAMMA, H)]
     cases.append((ISING, MODELS[ISING](), F, None))
     cases.append(
@@ -100,10 +100,10 @@ def bounds(data):
     )
     for name, chain, objective, mass in cases:
         best = bm.partition(chain, 4, objective, mass=mass, rng=0)
-        began = time.perf_counter()
+        began = time.process_time()
         tight = bm.certify(chain, best.labels, objective, mass=mass, tighten=True)
         figures = np.array([tight.relaxation, best.lower_bound, tight.lower_bound, best.value])
-        seconds = f"{time.perf_counter() - began:.2g}"
+        seconds = f"{time.process_time() - began:.2g}"
         row(name, objective._symbol, *(f"{figure:.5f}" for figure in figures), seconds)
 
 

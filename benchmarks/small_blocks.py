@@ -5,7 +5,7 @@ import warnings
 from functools import partial
 
 import numpy as np
-from harness import arguments, header, measure, present, row
+from harness import arguments, cpu_time, header, measure, present, row
 from scipy import sparse
 
 import blockmix as bm
@@ -64,12 +64,13 @@ def table(data):
 
 def million(data):
     """Pairs for Curie-Weiss at beta = 1.5, with 17 spins and with 20."""
-    header("Objective", "States", "Seconds", "GB", "Reached", "Proven bound")
+    header("Objective", "States", "CPU seconds", "GB", "Reached", "Proven bound")
     for objective in (bm.OneStep(), bm.Relaxation()):
         search = partial(bm.partition, objective=objective, size=2, rng=0)
         search(bm.models.curie_weiss(12, 1.5))  # Compiles.
         for d in (17, 20):
-            seconds, gigabytes, best = measure(partial(search, bm.models.curie_weiss(d, 1.5)))
+            chain = bm.models.curie_weiss(d, 1.5)
+            seconds, gigabytes, best = measure(partial(search, chain), cpu_time)
             figures = f"{best.value:.6g}", rounded_down(best.lower_bound, 6)
             row(objective._symbol, f"2^{d}", f"{seconds:.1f}", f"{gigabytes:.2f}", *figures)
 

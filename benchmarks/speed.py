@@ -1,16 +1,18 @@
-"""blockmix beside the scripts that a user would otherwise write. Run it on an idle machine."""
+"""blockmix beside the scripts that a user would otherwise write, in CPU time."""
 
 import multiprocessing
 import subprocess
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
+import harness
 import numpy as np
 import scipy.io
 import scipy.linalg
-from harness import arguments, fresh, header, measure, present, row, side_by_side
+from harness import arguments, cpu_time, fresh, header, present, row
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
@@ -19,6 +21,8 @@ from blockmix._paper.recipe import proxy_pairs
 
 K = 4
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples" / "four_wells.mtx"
+measure = partial(harness.measure, clock=cpu_time)
+side_by_side = partial(harness.side_by_side, clock=cpu_time)
 
 
 def report(work, ours, beside, theirs, ratio, reached=""):
