@@ -66,8 +66,6 @@ class Proposer:
 
     def candidates(self, kernel: Kernel, found: Survey, operations: float) -> Iterator[Candidate]:
         """Moves that `kernel` lacks and that might help. Planning may take so many `operations`."""
-        if not len(found.modes.variances):
-            return
         cardinalities, xs = self.runner.target.cardinalities, found.states
         flips, windows = kernel.move(Flips), kernel.move(Windows)
         trial = TRIALS * self.runner.target.cost(np.arange(len(cardinalities))) + len(xs[0])
