@@ -36,13 +36,15 @@ def window_candidates(
         strength = np.maximum.reduceat(np.maximum.reduceat(strength, firsts), firsts, axis=1)
     np.fill_diagonal(strength, 0)
     strength[strength < _MIN_CORRELATION**2] = 0
-    sizes, pairs = cardinalities[variables], np.argwhere(np.triu(strength))
-    covered = np.zeros(len(sizes), bool)
-    pairs = pairs[sizes[pairs].prod(axis=1) <= PATTERNS]
+    sizes = cardinalities[variables]
+    strength[np.outer(sizes, sizes) > PATTERNS] = 0
+    strongest = strength.max(axis=1, initial=0)
+    covered = strongest == 0
     windows: list[tuple[int, ...]] = []
-    for window in pairs[np.argsort(-strength[tuple(pairs.T)], kind="stable")].tolist():
-        if covered[window[0]] and covered[window[1]]:
+    for first in np.argsort(-strongest, kind="stable").tolist():
+        if covered[first]:
             continue
+        window = [first, int(strength[first].argmax())]
         while len(window) < width:
             pull = strength[window].sum(axis=0) * (sizes * math.prod(sizes[window]) <= PATTERNS)
             pull[covered] /= 2

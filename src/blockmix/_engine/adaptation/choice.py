@@ -9,26 +9,27 @@ run forget the slow functions, and its tallies how steady it makes the estimates
 foretell the estimates' variance. The rates that are chosen minimise that, times the cost of a step.
 """
 
+import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from blockmix._engine.adaptation.functions import SlowFunctions
 from blockmix._engine.adaptation.survey import Survey
 from blockmix._engine.core.kernel import Kernel
 from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.runner import Runner
-from blockmix._engine.core.tally import slot_offsets
+from blockmix._engine.core.tally import BLOCK, SITE, slot_offsets
 from blockmix._engine.diagnostics.estimates import channel_means
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.blas import one_blas_thread
 
 TRIALS = 64
 _MAX_TRIAL_ENTRIES = 4e6
+_ENTRIES_AT_ONCE = 1e5
 _MARGIN = 1.5  # A measured gain is noisy, so a new candidate must promise this many times its cost.
 _MAX_STEADYING = 300  # No tally is believed to vary less than the plain one by a larger factor.
 _REQUIRED_SHARE = 0.25  # Of the cost, for the required members together.
@@ -44,13 +45,14 @@ class Candidate(NamedTuple):
 
 @dataclass
 class _Member:
-    """A move that took the states `before` to those `after`, with tallies of these `variances`."""
+    """A move of this `cost` that took the states `before` to those `after`."""
 
     move: Any
     required: bool
+    cost: float
     before: Positions
     after: Positions
-    variances: Floats  # By slot; infinite where it tallies nothing.
+    steadying: Floats  # By slot: the plain tally's variance over its own, or 0 if it has none.
     rate: float = 0.0  # In the kernel that the last round ran.
 
 
@@ -64,7 +66,7 @@ class Mixture:
 
     def kernel(self, most_cost: float = math.inf) -> Kernel:
         """All the moves. If the chosen ones would cost more, they are applied less often."""
-        cost = float(self._costs(self._members) @ [one.rate for one in self._members])
+        cost = sum(one.cost * one.rate for one in self._members)
         kernel, scale = self.base, min(most_cost / max(cost, 1e-9), 1.0)
         for kind in dict.fromkeys(type(one.move) for one in self._members):
             members = [one for one in self._members if type(one.move) is kind]
@@ -80,8 +82,9 @@ class Mixture:
         runner, functions = self._runner, self._functions
         count = int(np.clip(_MAX_TRIAL_ENTRIES / found.means.shape[1], 4, TRIALS))
         xs = found.draws.swapaxes(0, 1)[::-1].reshape(-1, found.draws.shape[2])[:count]
-        idle = self.base.idle()
-        new = [self._trial(idle.using(move), xs, move, required) for move, required in candidates]
+        (after,), (plain,) = self._applied(self.base, xs, 1)
+        plain = np.where(np.isfinite(plain), plain, 0) + 1e-12
+        new = list(self._tried(candidates, xs, plain))
         # A move that has no members to join takes the place of the one of its kind.
         replaced = {type(one.move) for one in new if not hasattr(one.move, "joined")}
         members = [one for one in self._members if type(one.move) not in replaced] + new
@@ -89,7 +92,8 @@ class Mixture:
             functions.add(found)
             if not members:
                 return 0.0
-            forecast = self._forecast(found, self._trial(self.base, xs), members)
+            own = _erasure(functions.values(after) - functions.values(xs))
+            forecast = self._forecast(found, own, plain, members)
             fresh = np.arange(len(members)) >= len(members) - len(new)
             rates = forecast.best_rates(np.where(fresh, _MARGIN, 1.0))
         runner.budget.charge_overhead(len(members) * 100 * (len(functions.weights) + 30) ** 2)
@@ -103,29 +107,48 @@ class Mixture:
         share = float(rates[fresh] @ forecast.costs[fresh] / forecast.cost(rates))
         return 1.0 if required[fresh].any() else share
 
-    def _trial(
-        self, kernel: Kernel, xs: Positions, move: Any = None, required: bool = False
-    ) -> _Member:
-        walkers, record = self._runner.run(kernel, self._runner.place(xs), 1)
-        sums, visits = record.sums.sum(axis=2), record.visits.sum(axis=2)
+    def _tried(
+        self, candidates: Iterable[Candidate], xs: Positions, plain: Floats
+    ) -> Iterator[_Member]:
+        """Apply each at all of `xs`. Its tallies are then weighted by how steady they proved."""
+        target = self._runner.target
+        firsts = slot_offsets(target.cardinalities)[:-1]
+        at_once = math.ceil(_ENTRIES_AT_ONCE / (len(xs) * len(plain)))
+        for kind, alike in itertools.groupby(candidates, lambda one: type(one.move)):
+            while some := list(itertools.islice(alike, at_once if hasattr(kind, "joined") else 1)):
+                joined = kind.joined([one.move for one in some]) if some[1:] else some[0].move
+                kernel = self.base.idle().using(joined, 1 / len(some))
+                costs = np.atleast_1d(joined.operations(target, 1))
+                found = zip(some, costs, *self._applied(kernel, xs, len(some)), strict=True)
+                for (move, required), cost, after, variances in found:
+                    if hasattr(move, "weighted"):
+                        sums = np.add.reduceat([plain, variances + 1e-15], firsts, axis=1)
+                        move = move.weighted(np.clip(sums[0] / sums[1], 1, _MAX_STEADYING))
+                    steadying = np.minimum(plain / (variances + 1e-15), _MAX_STEADYING)
+                    yield _Member(move, required, cost, xs, after, steadying)
+
+    def _applied(self, kernel: Kernel, xs: Positions, turns: int) -> tuple[Positions, Floats]:
+        """For each of its first steps, where that takes `xs`, and the variances of its tallies."""
+        walkers = self._runner.place(np.repeat(xs, turns, axis=0))
+        walkers.steps[:] = np.tile(np.arange(turns), len(xs))
+        walkers, record = self._runner.run(kernel, walkers, 1)
         widths = np.diff(slot_offsets(self._runner.target.cardinalities))
-        tallied = visits.any(axis=(0, 1))
-        slots, variances = np.repeat(tallied, widths), np.full(sums.shape[2], np.inf)
-        terms = channel_means(sums[..., slots], visits[..., tallied], widths[tallied])[1]
-        variances[slots] = (terms**2).mean(axis=(0, 1))
-        return _Member(move, required, xs, walkers.positions[:, 0], variances)
-
-    def _costs(self, members: Sequence[_Member]) -> Floats:
-        return np.array([np.sum(one.move.operations(self._runner.target, 1)) for one in members])
-
-    def _forecast(self, found: Survey, own: _Member, members: list[_Member]) -> "_Forecast":
-        functions = self._functions
-        before = {id(one.before): one.before for one in (own, *members)}
-        values = {key: functions.values(xs) for key, xs in before.items()}
-        own_erasure, *others = (
-            _erasure(functions.values(one.after) - values[id(one.before)])
-            for one in (own, *members)
+        sums, visits = (
+            (array[:, 0, SITE] + array[:, 0, BLOCK]).reshape(len(xs), 1, turns, -1)
+            for array in (record.sums, record.visits)
         )
+        terms = channel_means(sums, visits, widths)[1]
+        tallied = np.repeat(visits.any(axis=(0, 1)), widths, axis=1)
+        variances = np.where(tallied, np.einsum("rbts,rbts->ts", terms, terms) / len(xs), np.inf)
+        return walkers.positions.reshape(len(xs), turns, -1).swapaxes(0, 1), variances
+
+    def _forecast(
+        self, found: Survey, own_erasure: Floats, plain: Floats, members: Sequence[_Member]
+    ) -> "_Forecast":
+        functions = self._functions
+        before = {id(one.before): one.before for one in members}
+        values = {key: functions.values(xs) for key, xs in before.items()}
+        others = [_erasure(functions.values(one.after) - values[id(one.before)]) for one in members]
         erasures, rates = np.array(others), np.array([one.rate for one in members])
         # Part of every jump is only the noise around a mode. So the moves that have run get no
         # more credit, all together, than the round bore out.
@@ -136,18 +159,15 @@ class Mixture:
         erasures[rates > 0] *= np.sqrt(np.outer(credit, credit))
         least = np.minimum(gaps, 1 / found.thinning) / 1000
         functions.base_gaps = np.maximum(own_gaps * credit, least)
-
-        plain = np.where(np.isfinite(own.variances), own.variances, 0) + 1e-12
-        steadying = [np.minimum(plain / (one.variances + 1e-15), _MAX_STEADYING) for one in members]
         return _Forecast(
-            weights=functions.weights,
+            weights=functions.weights / plain.sum(),
             own_gaps=np.diag(functions.base_gaps),
             erasures=erasures,
             variances=plain,
             # Chance alone seldom halves a variance.
-            steadying=sparse.csr_array(np.maximum(np.array(steadying) - 2, 0)),
+            steadying=np.maximum(np.array([one.steadying for one in members]) - 2, 0),
             own_cost=self.base.operations(self._runner.target),
-            costs=self._costs(members),
+            costs=np.array([one.cost for one in members]),
         )
 
 
@@ -168,11 +188,11 @@ def _erasure(jumps: Floats) -> Floats:
 class _Forecast(NamedTuple):
     """The estimates' summed variance and the cost of a step, for any rates of the members."""
 
-    weights: Floats
+    weights: Floats  # The slow functions' shares of the variance.
     own_gaps: Floats
     erasures: Floats  # (member, function, function)
     variances: Floats  # Of each slot's tally under the target's own moves.
-    steadying: Any  # (member, slot): what a member adds to the tally's precision, relatively.
+    steadying: Floats  # (member, slot): what a member adds to the tally's precision, relatively.
     own_cost: float
     costs: Floats
 
@@ -180,18 +200,20 @@ class _Forecast(NamedTuple):
         return self.own_cost + float(self.costs @ rates)
 
     def variance(self, rates: Floats) -> tuple[float, Floats]:
-        """The variance, and how fast it falls with each rate.
+        """The tallies' variance times their autocorrelation time; and how fast its log falls with
+        each rate.
 
-        A function that is forgotten at the rate g adds about 2 / g - 2 / (g + 2) times its weight.
+        A function that is forgotten at the rate g adds about 2 / g - 2 / (g + 2) to that time.
         """
-        gaps = self.own_gaps + np.tensordot(rates, self.erasures, 1)
+        erasures = self.erasures.reshape(len(rates), -1)
+        gaps = self.own_gaps + (rates @ erasures).reshape(self.own_gaps.shape)
         slow, fast = np.linalg.inv([gaps, gaps + 2 * np.eye(len(gaps))])
+        time = 1 + 2 * self.weights @ (slow - fast).diagonal()
         slopes = 2 * (slow * self.weights @ slow - fast * self.weights @ fast)
-        precisions = 1 + self.steadying.T @ rates
-        return (
-            2 * self.weights @ (slow - fast).diagonal() + (self.variances / precisions).sum(),
-            np.tensordot(self.erasures, slopes) + self.steadying @ (self.variances / precisions**2),
-        )
+        precisions = 1 + rates @ self.steadying
+        variances = self.variances / precisions
+        steadied = self.steadying @ (variances / precisions) / variances.sum()
+        return time * variances.sum(), erasures @ slopes.ravel() / time + steadied
 
     def best_rates(self, margins: Floats) -> Floats:
         """Start with all members, since of many like bottlenecks none is worth much alone."""
@@ -207,7 +229,6 @@ class _Forecast(NamedTuple):
     def _balanced(self, rates: Floats) -> Floats:
         """At the best rates, each member's share of the gain is its share of the cost."""
         for _ in range(_ITERATIONS if rates.any() else 0):
-            variance, slopes = self.variance(rates)
-            worth = np.maximum(slopes, 0) / variance / (self.costs / self.cost(rates))
+            worth = np.maximum(self.variance(rates)[1], 0) / (self.costs / self.cost(rates))
             rates = np.minimum(rates * np.sqrt(worth), 1)
         return rates

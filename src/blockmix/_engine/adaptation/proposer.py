@@ -68,20 +68,21 @@ class Proposer:
         """Moves that `kernel` lacks and that might help. Planning may take so many `operations`."""
         cardinalities, xs = self.runner.target.cardinalities, found.states
         flips, windows = kernel.move(Flips), kernel.move(Windows)
+        # Where nothing is slow, only an exact draw can pay, by its tally.
+        exact = bool(windows and windows.blocks.shape[2])
         trial = TRIALS * self.runner.target.cost(np.arange(len(cardinalities))) + len(xs[0])
         most = int(np.clip(4 * operations / trial, 2, self.most_flip_sets))
         with one_blas_thread():
             sets = flip_candidates(found.draws, found.modes, cardinalities, most)
             groups = (
                 window_candidates(xs, found.modes, cardinalities, self.window_width)
-                if windows
+                if windows and (exact or len(found.modes.variances))
                 else []
             )
         known = {one.key() for one in flips.sets()}
         yield from (Candidate(flips_of([one])) for one in sets if one.key() not in known)
         for group in groups:
             if group not in windows.groups():
-                exact = bool(windows.blocks.shape[2])
                 yield Candidate(windows_of([group], xs, cardinalities, exact, self.runner.rng))
 
     def heated(self, kernel: Kernel, found: Survey) -> tuple[Kernel, float]:

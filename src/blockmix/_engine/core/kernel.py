@@ -17,8 +17,6 @@ from blockmix._engine.core.randomness import Source, chance
 from blockmix._engine.core.tally import Tally
 from blockmix._runtime.arrays import Floats, Ints
 
-_GOLDEN = (math.sqrt(5) - 1) / 2
-
 
 class Kernel(NamedTuple):
     """`moves`, at the inverse temperatures `betas`, which fall from 1.
@@ -77,15 +75,14 @@ class Schedule(NamedTuple):
 
 
 def schedule_of(kernel: Kernel, target: Target) -> Schedule:
-    """The phases are spread, so that members which are seldom due take turns."""
+    """The phases are spread. So if n members have the rate 1 / n, member i is due at step i."""
     rates = [
         np.full(len(costs), kernel.rates.get(type(move), 1.0))
         for move, costs in zip(kernel.moves, kernel.costs(target, 1), strict=True)
     ]
-    starts, flat = np.cumsum([0, *map(len, rates)]), np.concatenate(rates)
-    return Schedule(
-        kernel.moves, kernel.betas, starts, flat, np.arange(len(flat), dtype=float) * _GOLDEN % 1
-    )
+    phases = [np.arange(len(some) - 0.5, 0, -1) / max(len(some), 1) for some in rates]
+    starts = np.cumsum([0, *map(len, rates)])
+    return Schedule(kernel.moves, kernel.betas, starts, *map(np.concatenate, (rates, phases)))
 
 
 class Walkers(NamedTuple):

@@ -66,7 +66,8 @@ class Move(Protocol):
     """An update that keeps pi, however wrong its tuning. It is never changed.
 
     A move may have many *members*, such as its windows, each with its own rate in a kernel. It
-    then has a class method ``joined(moves)``, which gathers their members in one. A move with
+    then has a class method ``joined(moves)``, which gathers their members in one, and may have
+    ``weighted(weights)``, which returns it with its tally of each variable so weighted. A move with
     tables for each temperature has ``tempered(target, betas)``, which returns it with those tables.
     """
 

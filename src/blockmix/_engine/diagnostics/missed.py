@@ -94,7 +94,7 @@ def _probabilities(xs: Positions, means: Floats, cardinalities: Ints) -> Floats:
     """The estimated marginal probability of each entry of `xs`."""
     binary = cardinalities == 2
     found = means[slot_offsets(cardinalities)[:-1] + np.where(binary, 0, xs)]
-    return np.where(binary & (xs == 0), 1 - found, found)
+    return np.where((cardinalities <= 2) & (xs == 0), 1 - found, found)
 
 
 @vectorized

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from blockmix._engine.core.protocols import Positions, Target, Turn, change, commit, share_of
+from blockmix._engine.core.protocols import Target, Turn, change, commit, share_of
 from blockmix._engine.core.randomness import chance
 from blockmix._engine.core.tally import BLOCK, credit
 from blockmix._runtime.arrays import Floats, Ints
@@ -21,12 +21,6 @@ class FlipSet(NamedTuple):
     variables: Ints
     lows: Ints
     highs: Ints
-
-    def image(self, xs: Positions) -> Positions:
-        """The values that its variables take when the rows of `xs` are flipped."""
-        values = xs[:, self.variables]
-        exchanged = (values == self.lows) | (values == self.highs)
-        return np.where(exchanged, self.lows + self.highs - values, values)
 
     def key(self) -> bytes:
         return b"".join(part.tobytes() for part in self)
@@ -46,6 +40,7 @@ class Flips(NamedTuple):
     variables: Ints
     lows: Ints
     highs: Ints
+    tally_weights: Floats
 
     @property
     def kind(self) -> str:
@@ -57,7 +52,12 @@ class Flips(NamedTuple):
 
     @classmethod
     def joined(cls, moves: Sequence["Flips"]) -> "Flips":
-        return flips_of([one for move in moves for one in move.sets()])
+        weights = np.concatenate([move.tally_weights for move in moves])
+        joined = flips_of([one for move in moves for one in move.sets()])
+        return joined._replace(tally_weights=weights)
+
+    def weighted(self, weights: Floats) -> "Flips":
+        return self._replace(tally_weights=weights[self.variables])
 
     def operations(self, target: Target, rungs: int) -> Floats:
         return np.array([rungs * target.cost(one.variables) for one in self.sets()])
@@ -75,17 +75,15 @@ class Flips(NamedTuple):
                 if here == low or here == high:  # noqa: SIM109
                     turn.variables[count], turn.values[count] = j, low + high - here
                     count += 1
-                elif turn.rung == 0:
-                    credit(turn.tally, BLOCK, j, here, 1.0)
-            if count == 0:
-                continue
             variables, values = turn.variables[:count], turn.values[:count]
-            gain = change(target, state, variables, values)
+            gain = change(target, state, variables, values) if count else -np.inf
             leaving = share_of(gain, turn.beta)
-            for at in range(count if turn.rung == 0 else 0):
-                j = variables[at]
-                credit(turn.tally, BLOCK, j, np.int64(state.x[j]), 1 - leaving)
-                credit(turn.tally, BLOCK, j, values[at], leaving)
+            for at in range(first, end if turn.rung == 0 else first):
+                j, low, high = self.variables[at], self.lows[at], self.highs[at]
+                here, weight = np.int64(state.x[j]), self.tally_weights[at]
+                there = low + high - here if here == low or here == high else here  # noqa: SIM109
+                credit(turn.tally, BLOCK, j, here, weight * (1 - leaving))
+                credit(turn.tally, BLOCK, j, there, weight * leaving)
             if chance(turn.source, leaving, 1.0):
                 commit(target, state, variables, values, gain)
                 changed += 1
@@ -96,4 +94,7 @@ def flips_of(sets: Sequence[FlipSet] = ()) -> Flips:
     """The move that visits these sets in turn."""
     starts = np.cumsum([0, *(len(one.variables) for one in sets)])
     nothing = np.zeros(0, np.int64)
-    return Flips(starts, *(np.concatenate([nothing, *(one[i] for one in sets)]) for i in range(3)))
+    variables, lows, highs = (
+        np.concatenate([nothing, *(one[i] for one in sets)]) for i in range(3)
+    )
+    return Flips(starts, variables, lows, highs, np.ones(len(variables)))

@@ -34,6 +34,7 @@ class Windows(NamedTuple):
     digits: Ints  # (window, pattern, place): the values that a pattern stands for.
     bounds: Floats  # Pattern p has the frequency bounds[p + 1] - bounds[p].
     blocks: Ints  # (window, pattern, member): the patterns in its block, itself among them.
+    tally_weights: Floats  # (window, place)
 
     @property
     def kind(self) -> str:
@@ -45,6 +46,9 @@ class Windows(NamedTuple):
     @classmethod
     def joined(cls, moves: Sequence["Windows"]) -> "Windows":
         return cls._make(map(np.concatenate, zip(*moves, strict=True)))
+
+    def weighted(self, weights: Floats) -> "Windows":
+        return self._replace(tally_weights=weights[self.variables])
 
     def operations(self, target: Target, rungs: int) -> Floats:
         evaluations = rungs * (MEMBERS - 1 if self.blocks.shape[2] else 1)
@@ -85,7 +89,8 @@ class Windows(NamedTuple):
             for member in range(members if turn.rung == 0 else 0):
                 there = self.blocks[which, here, member] if exact else proposal if member else here
                 for place in range(len(window) if law[member] > 0 else 0):
-                    credit(turn.tally, BLOCK, window[place], digits[there, place], law[member])
+                    weight = self.tally_weights[which, place] * law[member]
+                    credit(turn.tally, BLOCK, window[place], digits[there, place], weight)
             there = self.blocks[which, here, chosen] if exact else proposal if chosen else here
             if there != here:
                 count = _differences(window, digits[there], state.x, turn)
@@ -134,6 +139,7 @@ def windows_of(
         digits=np.zeros((count, PATTERNS, WIDTH), np.int64),
         bounds=np.ones((count, PATTERNS + 1)),
         blocks=np.full((count, PATTERNS, MEMBERS if exact else 0), -1, np.int64),
+        tally_weights=np.ones((count, WIDTH)),
     )
     for row, group in enumerate(groups):
         frequencies, sizes = patterns_of(xs, group, cardinalities)[1], cardinalities[list(group)]

@@ -29,6 +29,7 @@ class SubModels(NamedTuple):
     weights: Floats  # (rung, entry), and the next two, as in `Tables`.
     least: Floats
     log_tables: Floats
+    tally_weights: Floats  # For each bucket.
 
     @property
     def kind(self) -> str:
@@ -36,7 +37,11 @@ class SubModels(NamedTuple):
 
     @classmethod
     def joined(cls, moves: Sequence["SubModels"]) -> "SubModels":
-        return _laid_out(moves[0], [layout for move in moves for layout in move.separate()])
+        joined = _laid_out(moves[0], [layout for move in moves for layout in move.separate()])
+        return joined._replace(tally_weights=np.concatenate([move.tally_weights for move in moves]))
+
+    def weighted(self, weights: Floats) -> "SubModels":
+        return self._replace(tally_weights=weights[self.layouts.buckets[:, VARIABLE]])
 
     def operations(self, target: Graph, rungs: int) -> Floats:
         return rungs * self.costs[:, 0] + self.costs[:, 1]
@@ -90,22 +95,22 @@ class SubModels(NamedTuple):
                 moved |= x[j] != before
             changed += int(moved)
             if turn.rung == 0:
-                _tally(layout, scratch, law, turn.tally)
+                _tally(layout, scratch, law, self.tally_weights[starts[block, 0] :], turn.tally)
         return len(turn.members), changed
 
 
 @fused
-def _tally(layout: Buckets, scratch: Floats, law: Floats, tally: Any) -> None:
+def _tally(layout: Buckets, scratch: Floats, law: Floats, weights: Floats, tally: Any) -> None:
     for b in range(len(layout.buckets) - 1, -1, -1):
         descend(layout, scratch, b, law)
         for value in range(layout.buckets[b, STATES]):
-            credit(tally, BLOCK, layout.buckets[b, VARIABLE], value, law[value])
+            credit(tally, BLOCK, layout.buckets[b, VARIABLE], value, weights[b] * law[value])
 
 
 def submodels_of(target: Graph, layouts: Sequence[Buckets] = ()) -> SubModels:
     """The move that draws within these blocks, whose tables must be kept."""
-    nothing = np.zeros(0)
-    empty = SubModels(_NO_BUCKETS, _NO_BUCKETS.axes, nothing, 0, np.zeros((0, 0)), nothing, nothing)
+    none = np.zeros(0)
+    empty = SubModels(_NO_BUCKETS, _NO_BUCKETS.axes, none, 0, np.zeros((0, 0)), none, none, none)
     return _laid_out(empty, layouts).tempered(target, np.ones(1))
 
 
@@ -116,4 +121,5 @@ def _laid_out(move: SubModels, layouts: Sequence[Buckets]) -> SubModels:
         starts=np.cumsum([[len(array) for array in one] for one in parts], axis=0),
         costs=np.array([layout.operations() for layout in layouts]).reshape(-1, 2),
         space=max((layout.room for layout in layouts), default=0),
+        tally_weights=np.ones(sum(len(layout.buckets) for layout in layouts)),
     )
