@@ -30,9 +30,11 @@ from blockmix._runtime.blas import one_blas_thread
 TRIALS = 64
 _MAX_TRIAL_ENTRIES = 4e6
 _ENTRIES_AT_ONCE = 1e5
+_MAX_RANK = TRIALS / 8  # Jumps that span more directions than this would span all, in more trials.
 _MARGIN = 1.5  # A measured gain is noisy, so a new candidate must promise this many times its cost.
 _MAX_STEADYING = 300  # No tally is believed to vary less than the plain one by a larger factor.
 _REQUIRED_SHARE = 0.25  # Of the cost, for the required members together.
+_MIN_GAIN = 1e-3  # The share of the variance that a member must save beyond its cost.
 _ITERATIONS = 12
 
 
@@ -96,7 +98,7 @@ class Mixture:
             forecast = self._forecast(found, own, plain, members)
             fresh = np.arange(len(members)) >= len(members) - len(new)
             rates = forecast.best_rates(np.where(fresh, _MARGIN, 1.0))
-        runner.budget.charge_overhead(len(members) * 100 * (len(functions.weights) + 30) ** 2)
+        runner.budget.charge_overhead(len(members) * 10 * (len(functions.weights) + 30) ** 2)
         required = np.array([one.required for one in members])
         if required.any():
             least = _REQUIRED_SHARE * forecast.cost(rates) / forecast.costs[required].sum()
@@ -150,13 +152,14 @@ class Mixture:
         values = {key: functions.values(xs) for key, xs in before.items()}
         others = [_erasure(functions.values(one.after) - values[id(one.before)]) for one in members]
         erasures, rates = np.array(others), np.array([one.rate for one in members])
-        # Part of every jump is only the noise around a mode. So the moves that have run get no
-        # more credit, all together, than the round bore out.
+        # Part of every jump is only the noise around a mode. So the kinds of move that have run
+        # get no more credit, all together, than the round bore out.
         own_gaps = np.minimum(own_erasure.diagonal(), functions.base_gaps)
         promised = own_gaps + rates @ erasures.diagonal(0, 1, 2)
         gaps = functions.gaps(found)
         credit = np.minimum(gaps / np.maximum(promised, 1e-12), 1)
-        erasures[rates > 0] *= np.sqrt(np.outer(credit, credit))
+        known = {type(one.move) for one in members if one.rate}
+        erasures[[type(one.move) in known for one in members]] *= np.sqrt(np.outer(credit, credit))
         least = np.minimum(gaps, 1 / found.thinning) / 1000
         functions.base_gaps = np.maximum(own_gaps * credit, least)
         return _Forecast(
@@ -174,13 +177,10 @@ class Mixture:
 def _erasure(jumps: Floats) -> Floats:
     """The rates of forgetting that one application adds, as a matrix on the slow functions."""
     shares = jumps.T @ jumps / (2 * len(jumps))
-    # Few trials overstate what lies off the diagonal (Ledoit and Wolf, 2004).
-    squares, diagonal = jumps**2 / 2, np.diag(shares.diagonal())
-    across = (squares.sum(axis=1) ** 2 - (squares**2).sum(axis=1)).sum() / len(jumps)
-    signal = ((shares - diagonal) ** 2).sum()
-    shares += min((across - signal) / len(jumps) / (signal + 1e-12), 1) * (diagonal - shares)
-    # To remove the share s is to forget at the rate -ln(1 - s).
     typical = (shares**2).sum() / (shares.trace() + 1e-12) + 1e-12
+    if shares.trace() > _MAX_RANK * typical:
+        shares = np.diag(shares.diagonal())
+    # To remove the share s is to forget at the rate -ln(1 - s).
     erasure: Floats = shares * -math.log1p(-min(typical, 0.95)) / typical
     return erasure
 
@@ -222,7 +222,8 @@ class _Forecast(NamedTuple):
         for member in np.argsort(slopes / self.costs, kind="stable"):
             others = np.where(np.arange(len(rates)) == member, 0, rates)
             without = self.variance(others)[0]
-            if without <= variance * (self.cost(rates) / self.cost(others)) ** margins[member]:
+            price = (self.cost(rates) / self.cost(others)) ** margins[member] + _MIN_GAIN
+            if without <= price * variance:
                 rates, variance = others, without
         return self._balanced(rates)
 

@@ -90,7 +90,7 @@ class Adaptation:
         runner, proposer, mixture = self._runner, self._proposer, self._mixture
         assert self.xs is not None
         budget, walkers, kernel = runner.budget, runner.place(self.xs), mixture.kernel()
-        began, work = budget.spent, 0.0
+        began, work, planning = budget.spent, 0.0, 0.0
         for count in range(1, _MAX_ROUNDS + 1):
             before, runs = budget.spent, len(walkers.positions)
             kernel = mixture.kernel(max(work, _FIRST_SHARE * planned) / (_MIN_RUNS * _SHORTEST))
@@ -100,20 +100,22 @@ class Adaptation:
             if not proposer.adaptive:
                 break
             spent = budget.spent - began
-            last = spent + 2 * work > _ADAPTATION_SHARE * planned and count >= _MIN_ROUNDS
-            last |= spent + 2 * work > 2 * _ADAPTATION_SHARE * self._work(goal, None)
+            after = spent + planning + 2 * work
+            last = count >= _MIN_ROUNDS and after > _ADAPTATION_SHARE * planned
+            last |= count == _MAX_ROUNDS or after > 2 * _ADAPTATION_SHARE * self._work(goal, None)
             last |= (
                 found.agreed
                 and count > 1
                 and self._needed(goal, kernel, found) < _NEAR_THE_END * spent
             )
             mixture.base = proposer.refitted(mixture.base, found)
-            offers = () if last and count > 1 else proposer.candidates(kernel, found, 2 * work)
+            allowed = max(2 * work, _FIRST_SHARE * planned)
+            offers = () if last and count > 1 else proposer.candidates(kernel, found, allowed)
             change = mixture.choose(found, offers)
             if last or (found.agreed and change < _SMALL_CHANGE and spent > _MIN_SHARE * planned):
                 break
-            work = max(2 * work, budget.spent - before)
-            affordable = max(work, _FIRST_SHARE * planned) / self._cost(mixture.kernel())
+            work, planning = 2 * work, budget.spent - before - work
+            affordable = work / self._cost(mixture.kernel())
             runs = len(found.draws)
             runs = int(np.clip(affordable / _SHORTEST, min(runs, 2 * _MIN_RUNS), runs))
             walkers = rows(found.walkers, most_different(found, runs))
