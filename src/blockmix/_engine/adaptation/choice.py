@@ -84,9 +84,9 @@ class Mixture:
         runner, functions = self._runner, self._functions
         count = int(np.clip(_MAX_TRIAL_ENTRIES / found.means.shape[1], 4, TRIALS))
         xs = found.draws.swapaxes(0, 1)[::-1].reshape(-1, found.draws.shape[2])[:count]
-        (after,), (plain,) = self._applied(self.base, xs, 1)
+        (after,), (means,), (plain,) = self._applied(self.base, xs, 1)
         plain = np.where(np.isfinite(plain), plain, 0) + 1e-12
-        new = list(self._tried(candidates, xs, plain))
+        new = list(self._tried(candidates, xs, means, plain))
         # A move that has no members to join takes the place of the one of its kind.
         replaced = {type(one.move) for one in new if not hasattr(one.move, "joined")}
         members = [one for one in self._members if type(one.move) not in replaced] + new
@@ -110,9 +110,10 @@ class Mixture:
         return 1.0 if required[fresh].any() else share
 
     def _tried(
-        self, candidates: Iterable[Candidate], xs: Positions, plain: Floats
+        self, candidates: Iterable[Candidate], xs: Positions, means: Floats, plain: Floats
     ) -> Iterator[_Member]:
-        """Apply each at all of `xs`. Its tallies are then weighted by how steady they proved."""
+        """Apply each at all of `xs`. Weight its tallies by how much steadier they are than the
+        `plain` variances of the own moves' tallies, which have these `means`."""
         target = self._runner.target
         firsts = slot_offsets(target.cardinalities)[:-1]
         at_once = math.ceil(_ENTRIES_AT_ONCE / (len(xs) * len(plain)))
@@ -122,15 +123,19 @@ class Mixture:
                 kernel = self.base.idle().using(joined, 1 / len(some))
                 costs = np.atleast_1d(joined.operations(target, 1))
                 found = zip(some, costs, *self._applied(kernel, xs, len(some)), strict=True)
-                for (move, required), cost, after, variances in found:
+                for (move, required), cost, after, own_means, variances in found:
+                    # A tally that has not met a rare state only seems steady.
+                    variances[own_means * (1 - own_means) <= means * (1 - means) / 2] = np.inf
                     if hasattr(move, "weighted"):
                         sums = np.add.reduceat([plain, variances + 1e-15], firsts, axis=1)
                         move = move.weighted(np.clip(sums[0] / sums[1], 1, _MAX_STEADYING))
                     steadying = np.minimum(plain / (variances + 1e-15), _MAX_STEADYING)
                     yield _Member(move, required, cost, xs, after, steadying)
 
-    def _applied(self, kernel: Kernel, xs: Positions, turns: int) -> tuple[Positions, Floats]:
-        """For each of its first steps, where that takes `xs`, and the variances of its tallies."""
+    def _applied(
+        self, kernel: Kernel, xs: Positions, turns: int
+    ) -> tuple[Positions, Floats, Floats]:
+        """For each of its first steps, where that takes `xs`, and its tallies' means and variances."""
         walkers = self._runner.place(np.repeat(xs, turns, axis=0))
         walkers.steps[:] = np.tile(np.arange(turns), len(xs))
         walkers, record = self._runner.run(kernel, walkers, 1)
@@ -139,10 +144,10 @@ class Mixture:
             (array[:, 0, SITE] + array[:, 0, BLOCK]).reshape(len(xs), 1, turns, -1)
             for array in (record.sums, record.visits)
         )
-        terms = channel_means(sums, visits, widths)[1]
+        means, terms = channel_means(sums, visits, widths)
         tallied = np.repeat(visits.any(axis=(0, 1)), widths, axis=1)
         variances = np.where(tallied, np.einsum("rbts,rbts->ts", terms, terms) / len(xs), np.inf)
-        return walkers.positions.reshape(len(xs), turns, -1).swapaxes(0, 1), variances
+        return walkers.positions.reshape(len(xs), turns, -1).swapaxes(0, 1), means, variances
 
     def _forecast(
         self, found: Survey, own_erasure: Floats, plain: Floats, members: Sequence[_Member]

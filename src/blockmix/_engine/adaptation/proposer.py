@@ -25,7 +25,7 @@ class Proposer:
     """These defaults suit any target with mass at all its states. Override what you know better."""
 
     fewest_runs = 32  # From scattered starts.
-    most_flip_sets = 64  # To offer in a round.
+    most_flip_sets, most_windows = 64, 2**20  # To offer in a round.
     window_width = WIDTH
     adaptive = True  # If not, the `kernel` is kept as it is, and never tempered.
     doubts: tuple[Doubt, ...] = ()  # Those that the search for starts raised.
@@ -81,7 +81,7 @@ class Proposer:
             )
         known = {one.key() for one in flips.sets()}
         yield from (Candidate(flips_of([one])) for one in sets if one.key() not in known)
-        for group in groups:
+        for group in groups[: self.most_windows]:
             if group not in windows.groups():
                 yield Candidate(windows_of([group], xs, cardinalities, exact, self.runner.rng))
 

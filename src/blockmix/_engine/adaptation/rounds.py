@@ -18,7 +18,7 @@ from blockmix._engine.core.kernel import Kernel, Walkers
 from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.runner import rows
 from blockmix._engine.diagnostics.missed import trapped
-from blockmix._engine.diagnostics.verdict import MIN_STEPS
+from blockmix._engine.diagnostics.verdict import MIN_ESS, MIN_STEPS
 
 _MIN_RUNS, _MAX_RUNS = 4, 64
 _SHORTEST = 2 * DRAWS  # The steps of a round.
@@ -48,7 +48,7 @@ class Adaptation:
     def __init__(self, proposer: Proposer) -> None:
         self._proposer, self._runner = proposer, proposer.runner
         self._mixture = Mixture(self._runner, proposer.kernel())
-        self._refuted = False
+        self._refuted = self._agreed = False  # Whether any round's runs did, since a refutal.
         self.xs: Positions | None = None
         self.found: Survey | None = None
 
@@ -60,7 +60,7 @@ class Adaptation:
     def add_runs(self, xs: Positions) -> None:
         """Let the next rounds also run from these states, which the last plan did not serve."""
         self.xs = xs if self.xs is None else np.concatenate([xs.astype(self.xs.dtype), self.xs])
-        self._refuted = True
+        self._refuted, self._agreed = True, False
 
     def plan(self, goal: Goal) -> Plan:
         """Run rounds for a share of the work that `goal` allows."""
@@ -75,10 +75,13 @@ class Adaptation:
         # However dear the best moves are, every chain must make enough steps to be judged.
         most_cost = self._work(goal, None) / (4 * MIN_STEPS * goal.chains)
         kernel = self._mixture.kernel(most_cost)
-        if proposer.adaptive and not found.agreed and (ladder := self._temper(goal, kernel, found)):
+        # A ladder is dear. Chains that are far longer than the rounds first get a chance without.
+        lengths = goal.chains * self._steps(goal, kernel) / (_SHORTEST * found.thinning)
+        stuck = proposer.adaptive and not self._agreed and (self._refuted or lengths < MIN_ESS)
+        if stuck and (ladder := self._temper(goal, found)):
             return ladder
         given = proposer.chain_starts(goal.chains)
-        if given is not None and (found.agreed or not proposer.adaptive) and not self._refuted:
+        if given is not None and (self._agreed or not proposer.adaptive) and not self._refuted:
             return Plan(kernel, runner.place(given), self._steps(goal, kernel) // 10)
         runs = most_different(found, goal.chains)
         # Chains that share a start must first drift apart.
@@ -97,6 +100,7 @@ class Adaptation:
             found = survey(runner, kernel, walkers, work / (runs * self._cost(kernel)))
             found = self.found = found if found.agreed else self._without_negligible(found)
             self.xs, work = found.walkers.positions[:, 0], budget.spent - before
+            self._agreed |= found.agreed
             if not proposer.adaptive:
                 break
             spent = budget.spent - began
@@ -117,7 +121,8 @@ class Adaptation:
             work, planning = 2 * work, budget.spent - before - work
             affordable = work / self._cost(mixture.kernel())
             runs = len(found.draws)
-            runs = int(np.clip(affordable / _SHORTEST, min(runs, 2 * _MIN_RUNS), runs))
+            most = min(max(runs // 2, _MAX_RUNS // 4), runs)
+            runs = int(np.clip(affordable / _SHORTEST, min(runs, 2 * _MIN_RUNS), most))
             walkers = rows(found.walkers, most_different(found, runs))
         return found
 
@@ -129,7 +134,7 @@ class Adaptation:
             return found
         return some_runs(self._runner, found, np.sort(np.argsort(-masses, kind="stable")[:count]))
 
-    def _temper(self, goal: Goal, plain: Kernel, found: Survey) -> Plan | None:
+    def _temper(self, goal: Goal, found: Survey) -> Plan | None:
         """A tuned ladder, if heat frees the runs and the chains can afford to cross it."""
         runner, mixture = self._runner, self._mixture
         base, (mixture.base, hottest) = mixture.base, self._proposer.heated(mixture.base, found)
@@ -140,7 +145,7 @@ class Adaptation:
             or each / self._cost(kernel) < _MIN_LADDER_STEPS
         ):
             return None
-        xs, longest = found.walkers.positions[:, 0], self._steps(goal, kernel) // 8
+        xs, longest = found.walkers.positions[:, 0], self._steps(goal, kernel) // 32
         betas = first_ladder(runner, kernel, xs, hottest, min(longest, 16 * _SHORTEST))
         if betas is None:
             return None

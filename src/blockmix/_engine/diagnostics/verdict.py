@@ -17,7 +17,7 @@ from blockmix._engine.diagnostics.estimates import Estimates
 from blockmix._listed.chain.names import listed
 from blockmix._runtime.arrays import Floats, Ints
 
-_MAX_RHAT, _MIN_ESS = 1.01, 400
+_MAX_RHAT, MIN_ESS = 1.01, 400
 MIN_STEPS = 100  # Of each chain.
 _MIN_ROUND_TRIPS = 5
 _LEVEL = 0.05  # The chance of a false alarm that is shared among the variables.
@@ -79,7 +79,7 @@ def chain_doubts(
         doubts.append(Doubt(template, fault=Fault.TOO_SHORT))
     if found := _disagreement(record, estimates, variables, allowance):
         doubts.append(found)
-    elif few := _worst(-estimates.ess, variables, -_MIN_ESS / allowance):
+    elif few := _worst(-estimates.ess, variables, -MIN_ESS / allowance):
         template = (
             f"The chains hold as few as {np.nanmin(estimates.ess):.0f} effective draws of "
             "{variables}, too few to trust the standard errors. Run for longer."

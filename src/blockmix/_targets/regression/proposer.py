@@ -45,7 +45,7 @@ _MIN_UPDATES, _MIN_DRAWS = 11, 512
 class ModelProposer(Proposer):
     """For chains that will make at least the `fewest` of the user's steps."""
 
-    fewest_runs, most_flip_sets, window_width = 8, 12, 2
+    fewest_runs, most_flip_sets, most_windows, window_width = 8, 8, 12, 2
 
     def __init__(self, runner: Runner, fewest: int, *, response: Floats) -> None:
         super().__init__(runner)
