@@ -135,7 +135,7 @@ class Mixture:
     def _applied(
         self, kernel: Kernel, xs: Positions, turns: int
     ) -> tuple[Positions, Floats, Floats]:
-        """For each of its first steps, where that takes `xs`, and its tallies' means and variances."""
+        """Where each of its first steps takes `xs`, and that step's tallies' means and variances."""
         walkers = self._runner.place(np.repeat(xs, turns, axis=0))
         walkers.steps[:] = np.tile(np.arange(turns), len(xs))
         walkers, record = self._runner.run(kernel, walkers, 1)

@@ -85,6 +85,10 @@ class Proposer:
             if group not in windows.groups():
                 yield Candidate(windows_of([group], xs, cardinalities, exact, self.runner.rng))
 
+    def finished(self, kernel: Kernel) -> Kernel:
+        """The kernel that was chosen, with the own moves fitted to the others."""
+        return kernel
+
     def heated(self, kernel: Kernel, found: Survey) -> tuple[Kernel, float]:
         """The own moves for a ladder, and the lowest inverse temperature that it may reach."""
         return kernel, 0.0

@@ -80,7 +80,7 @@ class Adaptation:
         stuck = proposer.adaptive and not self._agreed and (self._refuted or lengths < MIN_ESS)
         if stuck and (ladder := self._temper(goal, found)):
             return ladder
-        given = proposer.chain_starts(goal.chains)
+        kernel, given = proposer.finished(kernel), proposer.chain_starts(goal.chains)
         if given is not None and (self._agreed or not proposer.adaptive) and not self._refuted:
             return Plan(kernel, runner.place(given), self._steps(goal, kernel) // 10)
         runs = most_different(found, goal.chains)
@@ -174,7 +174,10 @@ class Adaptation:
 
     def _work(self, goal: Goal, kernel: Kernel | None) -> float:
         """The operations that `goal` leaves for `kernel`; or for any, if only work is limited."""
-        left = max(goal.operations - self._runner.budget.spent, 1.0)
+        budget = self._runner.budget
+        # If the rounds overran the goal, the chains still get as much again where there is time.
+        again = min(budget.spent, budget.operations - budget.spent)
+        left = max(goal.operations - budget.spent, again, 1.0)
         if kernel is None or goal.steps is None:
             return left
         steps = math.ceil(goal.steps / self._proposer.stride(kernel))

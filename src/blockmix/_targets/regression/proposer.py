@@ -20,12 +20,16 @@ from blockmix._engine.diagnostics.verdict import MIN_STEPS
 from blockmix._engine.moves.exchanges import Exchanges
 from blockmix._engine.moves.flips import flips_of
 from blockmix._engine.moves.toggles import Toggles
-from blockmix._engine.moves.windows import no_windows
+from blockmix._engine.moves.windows import Windows, no_windows
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.blas import one_blas_thread
 from blockmix._targets.regression.algebra.paths import can_list_all, weights_on
 from blockmix._targets.regression.data.reduced import products, widths
-from blockmix._targets.regression.moves.independence import fitted_proposals, no_proposals
+from blockmix._targets.regression.moves.independence import (
+    Independence,
+    fitted_proposals,
+    no_proposals,
+)
 from blockmix._targets.regression.moves.informed import Informed, informed_from
 from blockmix._targets.regression.moves.metropolis import listed_metropolis
 from blockmix._targets.regression.moves.starts import hidden_modes, random_models, scattered_models
@@ -33,7 +37,8 @@ from blockmix._targets.regression.moves.summaries import Summaries
 from blockmix._targets.regression.target import ModelSpace
 
 _STEP_OPERATIONS, _MIN_STRIDE = 4000, 16
-_MIN_SWEEPS, _MAX_SWEEPS = 0.5, 4  # How often informed flips go round the seats in a step.
+# How often informed flips go round the seats in a step: at least, beside blocks, and alone.
+_MIN_SWEEPS, _MAX_SWEEPS, _LONE_SWEEPS = 0.5, 2, 8
 _SHORTLIST = 1024  # Its length, where it cannot take in every term.
 _MIN_TOGGLES, _MAX_TOGGLES = 4, 48
 _MIN_VISITS = 8  # That each chain makes to a term, on average.
@@ -89,6 +94,16 @@ class ModelProposer(Proposer):
             yield Candidate(move)
         yield from (Candidate(flips_of([one])) for one in self._hidden)
         self._hidden = []
+
+    def finished(self, kernel: Kernel) -> Kernel:
+        """Where there are no blocks to take turns with, longer paths waste less on their ends."""
+        if kernel.move(Independence).updates or kernel.move(Windows).groups():
+            return kernel
+        spare = self._fewest / self.stride(kernel) / (3 * MIN_STEPS)
+        times, informed = np.clip(spare, 1, _LONE_SWEEPS / _MAX_SWEEPS), kernel.move(Informed)
+        toggles = kernel.move(Toggles)
+        kernel = kernel.using(informed._replace(updates=round(informed.updates * times)))
+        return kernel.using(toggles._replace(updates=round(toggles.updates * times)))
 
     def heated(self, kernel: Kernel, found: Survey) -> tuple[Kernel, float]:
         """Heat flattens the prior too, so models grow. They must stay affordable."""
