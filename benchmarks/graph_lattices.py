@@ -7,23 +7,24 @@ import multiprocessing
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from unittest import mock
 
 import numpy as np
-from blockmix._targets.graph.pilot import Pilot
-from graph_sampling import Sites
 from harness import arguments, header, measure, row, side_by_side
 from scipy import sparse
 from selection_report import ratio_cell
+from switches import Unadapted, without
 
 import blockmix as bm
+from blockmix._engine.core import driver
 from blockmix._engine.core.kernel import Kernel
 from blockmix._engine.core.runner import Runner
+from blockmix._runtime import clock
 from blockmix._runtime.parallel import cores
-from blockmix._targets.graph import sampling
 from blockmix._targets.graph.model.adjacency import adjacency
 from blockmix._targets.graph.model.factor_graph import contents
-from blockmix._targets.graph.moves.clusters import clusters_of
+from blockmix._targets.graph.moves.clusters import Clusters, clusters_of
 from blockmix._targets.graph.moves.sites import graph_sites
 from blockmix._targets.graph.target import graph_of
 
@@ -107,31 +108,29 @@ def size():
             row(f"{side} x {side} {kind}", *process.submit(one_size, kind, side).result())
 
 
-class SwendsenWang(Sites):
-    def __init__(self, *arguments):
-        super().__init__(*arguments)
-        self.kernels.heat_bath = self.kernels.heat_bath.using(clusters_of(self.target))
-
-
-class WithoutClusters(Pilot):
-    with_clusters = Sites.with_clusters
+class SwendsenWang(Unadapted):
+    @property
+    def base(self):
+        return super().base.using(clusters_of(self._runner.target))
 
 
 def critical(side=64, seconds=3, seeds=6):
     """No truth is known here, so the error is the variance of the marginals between seeds."""
     model = ising(side, CRITICAL, np.random.default_rng(0).normal(0, 0.02, side**2))
-    costs = {}
-    for name, pilot in {
-        "single sites": Sites,
-        "Swendsen-Wang": SwendsenWang,
-        "blockmix without clusters": WithoutClusters,
-        "blockmix": Pilot,
+    costs, cpu_clock = {}, mock.patch.object(clock, "now", time.process_time)
+    bm.infer(model, seconds=1)  # To compile.
+    for name, (method, switch) in {
+        "single sites": ("gibbs", without),
+        "Swendsen-Wang": ("gibbs", partial(mock.patch.object, driver, "Adaptation", SwendsenWang)),
+        "blockmix without clusters": ("auto", partial(without, Clusters)),
+        "blockmix": ("auto", without),
     }.items():
+        options = {"method": method, "precision": 1e-9, "seconds": seconds}
         means, times = [], []
         for seed in range(seeds):
             began = time.process_time()
-            with mock.patch.object(sampling, "Pilot", pilot), ThreadPoolExecutor(1) as core:
-                result = bm.infer(model, precision=1e-9, seconds=seconds, rng=seed, executor=core)
+            with switch(), cpu_clock, ThreadPoolExecutor(1) as core:
+                result = bm.infer(model, rng=seed, executor=core, **options)
             means.append([law[1] for law in result.marginals.values()])
             times.append(time.process_time() - began)
         costs[name] = ((means - np.mean(means, axis=0)) ** 2).sum(axis=1), np.array(times)

@@ -15,15 +15,17 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
-from blockmix._targets.regression.pilot import Parts
 from harness import arguments, header, row
 from selection_cases import CASES, PUBLISHED, load
 from selection_report import ratio_cell, rounded
-from selection_tempered import CHAINS, tempered_gibbs
+from selection_tempered import tempered_gibbs
+from switches import without
 from threadpoolctl import threadpool_limits
 
-from blockmix._targets.regression.data.reduced import reduce
-from blockmix._targets.regression.sampled import sampled
+from blockmix._engine.moves.flips import Flips
+from blockmix._engine.moves.windows import Windows
+from blockmix._targets.regression.moves.independence import Independence
+from blockmix._targets.regression.solve import solve
 
 # How many runs there are, and the seconds of each; then the same from so many predictors on.
 RUNS, SECONDS = 24, 0.3
@@ -33,20 +35,19 @@ PEER, AUTO, PLAIN = "Tempered Gibbs", '`"auto"`', '`"auto"`, plain draws'
 ONE_THREAD = ThreadPoolExecutor(1)
 
 
-def ours(method, parts, regression, steps, seed):
-    """What `solve` does, with some moves switched off; and the estimate from the draws alone."""
-    data, back = reduce(regression)
-    rng = np.random.default_rng(seed)
-    found = sampled(data, back.response, method, steps, CHAINS, None, rng, ONE_THREAD, parts)
+def ours(method, kinds, regression, steps, seed):
+    """With these `kinds` of move switched off; and the estimate from the draws alone."""
+    with without(*kinds):
+        found = solve(regression, method=method, steps=steps, rng=seed, executor=ONE_THREAD)
     return found.pip, found.mcse, found.sample.weights @ found.sample.terms
 
 
 SAMPLERS = {
     PEER: tempered_gibbs,
-    "Add/delete/swap": partial(ours, "swap", Parts()),
-    "Informed flips": partial(ours, "averaged", Parts(pairs=False, blocks=False)),
-    "and pairs' tallies": partial(ours, "averaged", Parts(blocks=False)),
-    AUTO: partial(ours, "averaged", Parts()),
+    "Add/delete/swap": partial(ours, "swap", ()),
+    "Informed flips": partial(ours, "averaged", (Windows, Flips, Independence)),
+    "and windows": partial(ours, "averaged", (Flips, Independence)),
+    AUTO: partial(ours, "averaged", ()),
 }
 
 

@@ -12,11 +12,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from blockmix._engine.adaptation.modes import slow_modes
-from blockmix._targets.regression.pilot import MOST_PAIRS, PAIR_CORRELATION
 from selection_factor import add, factor_of, is_member, remove
 
 from blockmix._engine.adaptation.candidates import window_candidates
+from blockmix._engine.adaptation.survey import slow_modes
 from blockmix._engine.core.tally import BLOCK, SITE
 from blockmix._engine.diagnostics.estimates import estimate
 from blockmix._runtime.jit import hot
@@ -28,6 +27,7 @@ CHAINS, BATCHES = 4, 32
 WARM_UP_SHARE, WARM_UP_DRAWS = 0.1, 256
 # A pair's law costs a tenth of a step, and changes little from step to step.
 PAIRS_EVERY = 3
+MOST_PAIRS, PAIR_CORRELATION = 8, 0.75
 
 
 class Weights(NamedTuple):
@@ -72,9 +72,10 @@ def tempered_gibbs(regression, steps, seed):
     weighted = rng.choice(times.size, times.shape, p=times.ravel() / times.sum())
     draws = draws.reshape(-1, d)[weighted]
     sizes, no_draws = np.full(d, 2), draws[0, :0]
-    modes = slow_modes(draws[:, :: WARM_UP_DRAWS // 8], sizes)
-    pairs = window_candidates(draws.reshape(-1, d), modes, sizes, 2, PAIR_CORRELATION)[:MOST_PAIRS]
-    pairs = disjoint(pairs)
+    modes = slow_modes(draws[:, :: WARM_UP_DRAWS // 8], sizes)[0]
+    xs = draws.reshape(-1, d)
+    pairs = window_candidates(xs, modes, sizes, 2)[:MOST_PAIRS]
+    pairs = disjoint(p for p in pairs if abs(np.corrcoef(xs[:, p].T)[0, 1]) > PAIR_CORRELATION)
     sums[:] = visits[:] = 0
     for chain, batch in np.ndindex(CHAINS, BATCHES):
         tallies = sums[chain, batch], visits[chain, batch]

@@ -54,7 +54,7 @@ def hopfield(d=100, count=3, beta=2.0, seed=0):
     return Model(log_density, softmax(logs) @ (1 + np.tanh(local)) / 2)
 
 
-def three_spin_glass(seed, d=18, count=60, coupling=1.5):
+def three_spin_glass(seed, d=23, count=70, coupling=1.5):
     """Random triples, each coupled with a random sign. No symmetry relates its modes."""
     rng = np.random.default_rng(seed)
     triples = np.array([rng.choice(d, 3, replace=False) for _ in range(count)])
@@ -67,8 +67,20 @@ def three_spin_glass(seed, d=18, count=60, coupling=1.5):
             total += couplings[i] * (x[triples[i, 0]] ^ x[triples[i, 1]] ^ x[triples[i, 2]])
         return total
 
-    states = np.indices((2,) * d, np.uint8).reshape(d, -1).T.copy()
-    return Model(log_density, softmax([log_density(x) for x in states]) @ states)
+    return Model(log_density, _enumerated(log_density, d))
+
+
+@numba.njit
+def _enumerated(log_density, d):
+    x, sums, total = np.zeros(d, np.uint8), np.zeros(d), 0.0
+    for number in range(2**d):
+        for j in range(d):
+            x[j] = number >> j & 1
+        weight = np.exp(log_density(x))
+        total += weight
+        for j in range(d):
+            sums[j] += weight * x[j]
+    return sums / total
 
 
 def cliques(size, coupling, field=0.02, seed=0):

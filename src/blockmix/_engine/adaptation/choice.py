@@ -157,14 +157,17 @@ class Mixture:
         values = {key: functions.values(xs) for key, xs in before.items()}
         others = [_erasure(functions.values(one.after) - values[id(one.before)]) for one in members]
         erasures, rates = np.array(others), np.array([one.rate for one in members])
-        # Part of every jump is only the noise around a mode. So the kinds of move that have run
-        # get no more credit, all together, than the round bore out.
+        # Part of every jump is only the noise around a mode. So the moves that have run get no
+        # more credit, all together, than the round bore out. Nor do new ones of their kinds,
+        # unless their jumps are too long to be noise.
         own_gaps = np.minimum(own_erasure.diagonal(), functions.base_gaps)
         promised = own_gaps + rates @ erasures.diagonal(0, 1, 2)
         gaps = functions.gaps(found)
         credit = np.minimum(gaps / np.maximum(promised, 1e-12), 1)
         known = {type(one.move) for one in members if one.rate}
-        erasures[[type(one.move) in known for one in members]] *= np.sqrt(np.outer(credit, credit))
+        for one, erasure in zip(members, erasures, strict=True):
+            own = credit if one.rate else np.clip(erasure.diagonal(), credit, 1)
+            erasure *= np.sqrt(np.outer(own, own)) if type(one.move) in known else 1
         least = np.minimum(gaps, 1 / found.thinning) / 1000
         functions.base_gaps = np.maximum(own_gaps * credit, least)
         return _Forecast(
