@@ -14,6 +14,11 @@ settings.register_profile(
 settings.load_profile("blockmix")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """A compressed file holds the time, and every worker must give a test the same name."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(scope="session")
 def public_data():
     """The folder of other people's files, which sits beside the repository or not at all."""
