@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blockmix._engine.adaptation.functions import SlowFunctions
-from blockmix._engine.adaptation.survey import Survey
+from blockmix._engine.adaptation.survey import DRAWS, Survey
 from blockmix._engine.core.kernel import Kernel
 from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.runner import Runner
@@ -55,7 +55,8 @@ class _Member:
     before: Positions
     after: Positions
     steadying: Floats  # By slot: the plain tally's variance over its own, or 0 if it has none.
-    rate: float = 0.0  # In the kernel that the last round ran.
+    rates: list[float]  # In each round so far.
+    rate: float = 0.0  # From now on.
 
 
 class Mixture:
@@ -65,6 +66,7 @@ class Mixture:
         self.base, self._runner = base, runner
         self._functions = SlowFunctions(runner.target.cardinalities)
         self._members: list[_Member] = []
+        self._rounds: list[tuple[Positions, int]] = []  # Their draws, and the steps between those.
 
     def kernel(self, most_cost: float = math.inf) -> Kernel:
         """All the moves. If the chosen ones would cost more, they are applied less often."""
@@ -82,6 +84,9 @@ class Mixture:
         It is 1 if any is required, since what such a move opens up has not been seen yet.
         """
         runner, functions = self._runner, self._functions
+        self._rounds.append((found.draws, found.thinning))
+        for one in self._members:
+            one.rates.append(one.rate)
         count = int(np.clip(_MAX_TRIAL_ENTRIES / found.means.shape[1], 4, TRIALS))
         xs = found.draws.swapaxes(0, 1)[::-1].reshape(-1, found.draws.shape[2])[:count]
         (after,), (means,), (plain,) = self._applied(self.base, xs, 1)
@@ -130,7 +135,9 @@ class Mixture:
                         sums = np.add.reduceat([plain, variances + 1e-15], firsts, axis=1)
                         move = move.weighted(np.clip(sums[0] / sums[1], 1, _MAX_STEADYING))
                     steadying = np.minimum(plain / (variances + 1e-15), _MAX_STEADYING)
-                    yield _Member(move, required, cost, xs, after, steadying)
+                    yield _Member(
+                        move, required, cost, xs, after, steadying, [0.0] * len(self._rounds)
+                    )
 
     def _applied(
         self, kernel: Kernel, xs: Positions, turns: int
@@ -156,24 +163,24 @@ class Mixture:
         before = {id(one.before): one.before for one in members}
         values = {key: functions.values(xs) for key, xs in before.items()}
         others = [_erasure(functions.values(one.after) - values[id(one.before)]) for one in members]
-        erasures, rates = np.array(others), np.array([one.rate for one in members])
-        # Part of every jump is only the noise around a mode. So the moves that have run get no
-        # more credit, all together, than the round bore out. Nor do new ones of their kinds,
-        # unless their jumps are too long to be noise.
-        own_gaps = np.minimum(own_erasure.diagonal(), functions.base_gaps)
-        promised = own_gaps + rates @ erasures.diagonal(0, 1, 2)
-        gaps = functions.gaps(found)
-        credit = np.minimum(gaps / np.maximum(promised, 1e-12), 1)
-        known = {type(one.move) for one in members if one.rate}
-        for one, erasure in zip(members, erasures, strict=True):
-            own = credit if one.rate else np.clip(erasure.diagonal(), credit, 1)
-            erasure *= np.sqrt(np.outer(own, own)) if type(one.move) in known else 1
-        least = np.minimum(gaps, 1 / found.thinning) / 1000
-        functions.base_gaps = np.maximum(own_gaps * credit, least)
+        erasures = np.array([own_erasure, *others])
+        rates = np.array([[1.0] * len(self._rounds), *(one.rates for one in members)])
+        # Part of every jump is only the noise around a mode. So the moves that ran in a round get
+        # no more credit, all together, than it bore out.
+        promises, credits = erasures.diagonal(0, 1, 2), np.ones(erasures.shape[:2])
+        for (draws, thinning), ran in zip(self._rounds, rates.T, strict=True):
+            gaps = functions.gaps(draws) / thinning
+            credits[ran > 0] *= np.minimum(gaps / (ran @ (credits * promises) + 1e-12), 1)
+        # Nor do new ones of the same kinds, unless their jumps are too long to be noise.
+        kinds = np.array([None, *(type(one.move) for one in members)])
+        for new in np.flatnonzero(~rates.any(axis=1)):
+            if (alike := (kinds == kinds[new]) & rates.any(axis=1)).any():
+                credits[new] = np.clip(promises[new], credits[alike].max(axis=0), 1)
+        erasures *= np.sqrt(credits[:, :, None] * credits[:, None])
         return _Forecast(
             weights=functions.weights / plain.sum(),
-            own_gaps=np.diag(functions.base_gaps),
-            erasures=erasures,
+            own_gaps=np.diag(erasures[0].diagonal() + 1e-3 / (DRAWS * found.thinning)),
+            erasures=erasures[1:],
             variances=plain,
             # Chance alone seldom halves a variance.
             steadying=np.maximum(np.array([one.steadying for one in members]) - 2, 0),

@@ -29,15 +29,14 @@ class SlowFunctions:
     """Orthogonal linear functions of the slots, and then products of the first ones found.
 
     Without the products, flipping everything at once would seem to be all that a nearly symmetric
-    model needs. `weights` says how much of the estimates' variance each accounts for, and
-    `base_gaps` bounds the rate at which the target's own moves make a run forget it.
+    model needs. `weights` says how much of the estimates' variance each accounts for.
     """
 
     def __init__(self, cardinalities: Ints) -> None:
         self._variables, self._states = slot_meanings(cardinalities)
         self._slots, self._directions = np.zeros(0, int), np.zeros((0, 0))
         self._products: _Products | None = None
-        self.weights, self.base_gaps = np.zeros(0), np.zeros(0)
+        self.weights = np.zeros(0)
 
     def add(self, found: Survey) -> None:
         """Put a round's slow modes first. The earlier functions keep what these do not cover."""
@@ -53,13 +52,11 @@ class SlowFunctions:
         kept = np.flatnonzero(left > 0.1)[: max(_MAX_FUNCTIONS - new.shape[1], 0)]
         self._slots, self._directions = slots, np.hstack([new, old[:, kept] / np.sqrt(left[kept])])
         weights = [modes.variances, self.weights[kept] * left[kept], self.weights[linear:]]
-        gaps = [np.full(new.shape[1], np.inf), self.base_gaps[kept], self.base_gaps[linear:]]
         if self._products is None:
             self._products = _Products(modes, found.draws)
             count = self._products.mixtures.shape[1]
             weights.append(np.full(count, _PRODUCTS_WEIGHT * modes.variances.sum() / max(count, 1)))
-            gaps.append(np.full(count, np.inf))
-        self.weights, self.base_gaps = np.concatenate(weights), np.concatenate(gaps)
+        self.weights = np.concatenate(weights)
 
     def values(self, xs: Positions) -> Floats:
         """At each state, in units of each function's standard deviation."""
@@ -70,16 +67,15 @@ class SlowFunctions:
             return linear
         return np.concatenate([linear, self._products.values(xs)], axis=-1)
 
-    def gaps(self, found: Survey) -> Floats:
-        """At what rate, per step, the round's runs forgot each; infinite if too fast to tell."""
-        series = self.values(found.draws)
+    def gaps(self, draws: Positions) -> Floats:
+        """At what rate, per draw, some runs forgot each; infinite if too fast to tell."""
+        series = self.values(draws)
         series -= series.mean(axis=(0, 1))
         variances = (series**2).mean(axis=(0, 1)) + VARIANCE_FLOOR
-        gaps: Floats = np.full(len(variances), np.inf)
-        for lag in (1, DRAWS // 2):
-            left = np.clip(autocovariance(series, lag) / variances, 1e-9, 1 - VARIANCE_FLOOR)
-            gaps = np.minimum(gaps, np.where(left > SLOW, -np.log(left) / lag, np.inf))
-        return gaps / found.thinning
+        soon, late = (autocovariance(series, lag) for lag in (1, DRAWS // 2))
+        # What is gone by the next draw may be only noise around the slow part.
+        left = np.clip(late / np.maximum(soon, 1e-9), (soon / variances).clip(1e-3) ** 3, 0.99)
+        return np.where(soon > SLOW * variances, -np.log(left) / (DRAWS // 2 - 1), np.inf)
 
 
 class _Products:

@@ -93,7 +93,7 @@ class Adaptation:
         runner, proposer, mixture = self._runner, self._proposer, self._mixture
         assert self.xs is not None
         budget, walkers, kernel = runner.budget, runner.place(self.xs), mixture.kernel()
-        began, work, planning = budget.spent, 0.0, 0.0
+        began, work = budget.spent, 0.0
         for count in range(1, _MAX_ROUNDS + 1):
             before, runs = budget.spent, len(walkers.positions)
             kernel = mixture.kernel(max(work, _FIRST_SHARE * planned) / (_MIN_RUNS * _SHORTEST))
@@ -103,22 +103,20 @@ class Adaptation:
             self._agreed |= found.agreed
             if not proposer.adaptive:
                 break
-            spent = budget.spent - began
-            after = spent + planning + 2 * work
-            last = count >= _MIN_ROUNDS and after > _ADAPTATION_SHARE * planned
-            last |= count == _MAX_ROUNDS or after > 2 * _ADAPTATION_SHARE * self._work(goal, None)
-            last |= (
-                found.agreed
-                and count > 1
-                and self._needed(goal, kernel, found) < _NEAR_THE_END * spent
-            )
             mixture.base = proposer.refitted(mixture.base, found)
-            allowed = max(2 * work, _FIRST_SHARE * planned)
-            offers = () if last and count > 1 else proposer.candidates(kernel, found, allowed)
-            change = mixture.choose(found, offers)
-            if last or (found.agreed and change < _SMALL_CHANGE and spent > _MIN_SHARE * planned):
+            offers = proposer.candidates(kernel, found, max(2 * work, _FIRST_SHARE * planned))
+            settled = mixture.choose(found, offers) < _SMALL_CHANGE and found.agreed
+            spent, work = budget.spent - began, 2 * work
+            # Chains would be of little use while the runs disagree, so those get twice the share.
+            share, after = _ADAPTATION_SHARE * (2 - found.agreed), spent + work
+            near = count > 1 and self._needed(goal, kernel, found) < _NEAR_THE_END * spent
+            if (
+                (found.agreed and near)
+                or (settled and spent > _MIN_SHARE * planned)
+                or (count >= _MIN_ROUNDS and after > share * planned)
+                or after > 2 * _ADAPTATION_SHARE * self._work(goal, None)
+            ):
                 break
-            work, planning = 2 * work, budget.spent - before - work
             affordable = work / self._cost(mixture.kernel())
             runs = len(found.draws)
             most = min(max(runs // 2, _MAX_RUNS // 4), runs)
