@@ -14,12 +14,13 @@ from blockmix._engine.core.tally import BLOCK
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.jit import hot
 from blockmix._targets.regression.data.standardized import SINGULAR
-from blockmix._targets.regression.glm.newton import RESIDUAL, WEIGHT, dot, orthonormalize
+from blockmix._targets.regression.glm.newton import HEIGHT, RESIDUAL, WEIGHT, dot, orthonormalize
 from blockmix._targets.regression.glm.target import GlmSpace, State, refit, weigh
 
 # A score can be far off. So this share of the proposals follows a flatter law, in which no term
 # counts for more than 1, or for less than 1 / terms.
-_FLAT_SHARE = 0.2
+_FLAT_SHARE = 0.1
+_LEAST_GAIN = 0.1  # In log likelihood, for scores to be worth finding.
 _SCORING_PER_PROPOSAL, _MOST_PROPOSALS = 6, 256  # The first is counted in fits.
 
 
@@ -33,9 +34,8 @@ class InformedFlips(NamedTuple):
         return "informed flips"
 
     def operations(self, target: GlmSpace, rungs: int) -> float:
-        return rungs * (
-            (1 + self.proposals) * target.cost(target.starts[:1]) + _scoring_cost(target)
-        )
+        fits = (1 + self.proposals) * target.cost(target.starts[:1])
+        return rungs * (fits + _scoring_cost(target))
 
     def room(self, target: GlmSpace) -> int:
         return 2 * len(target.starts) + 1
@@ -51,8 +51,8 @@ class InformedFlips(NamedTuple):
             commit(target, state, term, term, 0.0)
             size -= 1
         law, bounds = turn.scratch[: d + 1], turn.scratch[d + 1 : 2 * d + 3]
-        _fill_proposals(target, state, size, turn.beta, law, bounds)
-        for _ in range(self.proposals):
+        count = self.proposals if _fill_law(target, state, size, turn.beta, law, bounds) else 1
+        for _ in range(count):
             there = term[0] = search(turn.source, bounds)
             new = weigh(target, state, term[: int(there < d)])
             # A model leads to each of its bases with the chance 1 / (its size + 1).
@@ -60,7 +60,7 @@ class InformedFlips(NamedTuple):
             gain = turn.beta * (new - height) + math.log(ratio) if new > -math.inf else new
             for t, share in ((here, share_of(-gain, 1.0)), (there, share_of(gain, 1.0))):
                 if turn.rung == 0 and t < d:
-                    turn.tally.sums[BLOCK, t] += share / self.proposals
+                    turn.tally.sums[BLOCK, t] += share / count
             if chance(turn.source, math.exp(min(gain, 0.0)), 1.0):
                 here, height = there, new
         for t in range(d if turn.rung == 0 else 0):
@@ -84,29 +84,37 @@ def _scoring_cost(space: GlmSpace) -> float:
 
 
 @hot
-def _fill_proposals(
+def _fill_law(
     space: GlmSpace, state: State, size: int, beta: float, law: Floats, bounds: Floats
-) -> None:
-    """Write the law of the choices, and its running sums, for a base of `size` terms."""
+) -> bool:
+    """Write the law of the choices, and its running sums, for a base of `size` terms.
+
+    Say whether the base leaves any likelihood to gain. If not, no term is scored.
+    """
     k, d, fit = refit(space, state), len(state.x), state.fit
     orthonormalize(space.data, fit, k)
-    weights, total = fit.rows[WEIGHT], 0.0
-    for a in range(k):
-        for i in range(len(weights)):
+    weights, residuals, pearson, total = fit.rows[WEIGHT], fit.rows[RESIDUAL], 0.0, 0.0
+    for i in range(len(weights)):
+        pearson += residuals[i] ** 2 / max(weights[i], SINGULAR)
+        for a in range(k):
             fit.basis[a, i] *= weights[i]
+    # Near separation the scores understate the gains, by about the residuals' dispersion.
+    scale = max(len(weights) / max(pearson, 1.0), 1.0) / 2
+    most = -fit.numbers[HEIGHT] - math.log(weights.sum()) / 2 if space.data.binomial else math.inf
     # Roughly, a column costs what it does under the prior's likeliest g.
-    penalty = space.law_of_g.log_sizes[space.law_of_g.log_masses.argmax()]
+    penalty = space.law_of_g.log_sizes[space.law_of_g.log_masses.argmax()] / 2
     for t in range(d):
-        law[t] = -math.inf if state.x[t] else space.by_size[size + 1] - space.by_size[size]
-        for j in range(space.starts[t], space.starts[t + 1 - state.x[t]]):
+        gain, first, end = 0.0, space.starts[t], space.starts[t + 1 - state.x[t]]
+        for j in range(first, end if most > _LEAST_GAIN else first):
             column, score, information = space.data.columns[j], 0.0, 0.0
             for i in range(len(column)):
-                score += column[i] * fit.rows[RESIDUAL, i]
+                score += column[i] * residuals[i]
                 information += column[i] ** 2 * weights[i]
             for a in range(k):
                 information -= dot(column, fit.basis[a]) ** 2
-            law[t] += ((score**2 / information if information > SINGULAR else 0.0) - penalty) / 2
-        law[t] += space.by_term[t]
+            gain += scale * score**2 / information if information > SINGULAR else 0.0
+        law[t] = -math.inf if state.x[t] else space.by_size[size + 1] - space.by_size[size]
+        law[t] += space.by_term[t] + min(gain, most) - penalty * (end - first)
     law[d] = bounds[0] = 0.0
     for t in range(d + 1):
         bounds[t + 1] = share_of(law[t], beta) + (law[t] > -math.inf) / d
@@ -115,3 +123,4 @@ def _fill_proposals(
     for t in range(d + 1):
         law[t] = (1 - _FLAT_SHARE) * law[t] + _FLAT_SHARE * bounds[t + 1] / total
         bounds[t + 1] = bounds[t] + law[t]
+    return bool(most > _LEAST_GAIN)

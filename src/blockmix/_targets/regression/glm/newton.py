@@ -26,6 +26,7 @@ _MOST_ITERATIONS = 60
 # likelihood. Below the second it is the last, for the error that it leaves is about its square.
 _SAFE_STEP, _LAST_STEP = 0.5, 1e-4
 _FACTORS_PER_LOG = 1000  # A product of so many numbers up to 2 cannot overflow.
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
 
 
 class Data(NamedTuple):
@@ -71,8 +72,7 @@ def fit_model(data: Data, fit: Fit, k: int) -> bool:
     height, converged = _maximize(data, fit, k, data.y, True)
     fit.numbers[SEPARATED] = not converged
     if not converged:
-        for i in range(len(adjusted)):
-            rows[WEIGHT, i] = 1.0
+        rows[WEIGHT] = 1.0
         if not orthonormalize(data, fit, k):
             return False
         for i in range(len(adjusted)):
@@ -93,21 +93,16 @@ def _maximize(data: Data, fit: Fit, k: int, y: Floats, observed: bool) -> tuple[
     """The greatest log likelihood that was reached, and whether it is a maximum."""
     eta, height, mean = fit.rows[ETA], -math.inf, y.mean()
     level = math.log(mean / (1 - mean) if data.binomial else mean)
-    for a in range(k):
-        fit.coefficients[a] = 0.0
     # One step of weighted least squares carries a linear predictor over to other columns.
     _evaluate(data, fit, y, fit.rows[START])
     for i in range(len(y)):
         fit.rows[RESIDUAL, i] += fit.rows[WEIGHT, i] * fit.rows[START, i]
-        eta[i] = 0.0
+    fit.coefficients[:k], eta[:] = 0.0, 0.0
     if _direction(data, fit, k) < math.inf:
         height = _advance(data, fit, k, y, 1.0)
     # If that is worse than the intercept alone, start from there.
     if not height > len(y) * (mean * level + (math.log1p(-mean) if data.binomial else -mean)):
-        for a in range(k):
-            fit.coefficients[a] = 0.0 if a else level
-        for i in range(len(y)):
-            eta[i] = level
+        fit.coefficients[0], fit.coefficients[1:k], eta[:] = level, 0.0, level
         height = _evaluate(data, fit, y, eta)
     for _ in range(_MOST_ITERATIONS):
         if observed and data.binomial and _classifies(eta, y):
@@ -136,20 +131,31 @@ def _classifies(eta: Floats, y: Floats) -> bool:
 @hot
 def _evaluate(data: Data, fit: Fit, y: Floats, eta: Floats) -> float:
     """The log likelihood at `eta`, up to a constant. It fills the weights and residuals."""
-    weights, residuals, height, product = fit.rows[WEIGHT], fit.rows[RESIDUAL], dot(y, eta), 1.0
-    for i in range(len(y)):
-        if data.binomial:
-            odds = math.exp(-abs(eta[i]))
+    weights, residuals, height = fit.rows[WEIGHT], fit.rows[RESIDUAL], dot(y, eta)
+    if not data.binomial:
+        for i in range(len(y)):
+            weights[i] = math.exp(eta[i])
+            residuals[i], height = y[i] - weights[i], height - weights[i]
+        return height
+    for first in range(0, len(y), _FACTORS_PER_LOG):
+        product = 1.0
+        for i in range(np.uint64(first), np.uint64(min(first + _FACTORS_PER_LOG, len(y)))):
+            odds = _decay(abs(eta[i]))
             lesser = odds / (1 + odds)
             weights[i] = lesser * (1 - lesser)
             residuals[i] = y[i] - (1 - lesser if eta[i] > 0 else lesser)
             height, product = height - max(eta[i], 0.0), product * (1 + odds)
-            if (i + 1) % _FACTORS_PER_LOG == 0:
-                height, product = height - math.log(product), 1.0
-        else:
-            weights[i] = math.exp(eta[i])
-            residuals[i], height = y[i] - weights[i], height - weights[i]
-    return height - math.log(product)
+        height -= math.log(product)
+    return height
+
+
+@fused
+def _decay(x: float) -> float:
+    """exp(-x) to 13 digits, or 1e-56 if it is less. Unlike `math.exp`, this vectorises."""
+    series, root = 0.0, min(x, 128.0) / -256
+    for coefficient in _TAYLOR:
+        series = series * root + coefficient
+    return series**256
 
 
 @hot
@@ -171,8 +177,7 @@ def _direction(data: Data, fit: Fit, k: int) -> float:
     for a in range(k):
         step[a] = dot(data.columns[fit.members[a]], fit.rows[RESIDUAL])
     _whiten(fit.factor, step, k)
-    for i in range(len(change)):
-        change[i] = 0.0
+    change[:] = 0.0
     for a in range(k - 1, -1, -1):
         step[a] = slope = step[a] / fit.factor[a, a]
         for b in range(a):
@@ -180,8 +185,8 @@ def _direction(data: Data, fit: Fit, k: int) -> float:
         column = data.columns[fit.members[a]]
         for i in range(len(change)):
             change[i] += slope * column[i]
-    for i in range(len(change)):
-        largest = max(largest, abs(change[i]))
+    for value in change:
+        largest = max(largest, abs(value))
     return largest
 
 
