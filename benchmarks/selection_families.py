@@ -23,15 +23,15 @@ from threadpoolctl import threadpool_limits
 from blockmix._targets.regression.glm.proposer import GlmProposer
 from blockmix._targets.regression.glm.target import glm_space
 from blockmix._targets.regression.interface import Regression
-from blockmix._targets.regression.proposer import PlainProposer
 from blockmix._targets.regression.sampled import sampled
 
-# The file, its response, the inclusion probability, and how many runs there are of how many steps.
+# The file, its response and the inclusion probability; the runs, their steps and a reference's.
 CASES = {
-    "sonar": ("Sonar.csv", "Class", 0.1, 16, 25_000),
-    "colon": ("colon.csv.gz", "tissue", 5 / 2000, 10, 100_000),
+    "sonar": ("Sonar.csv", "Class", 0.1, 16, 40_000, 400_000),
+    "colon": ("colon.csv.gz", "tissue", 5 / 2000, 6, 250_000, 1_000_000),
 }
-REFERENCE_LENGTH = 16
+REFERENCE_SEED, FIRST_SEED = 8, 10
+PEER_STEPS = 3  # For each of ours, so that the runs take about as long.
 PEER, AUTO = "Add/delete/swap", '`"auto"`'
 
 
@@ -41,7 +41,6 @@ class FlipsAlone(GlmProposer):
 
 SAMPLERS = {
     PEER: AddDeleteSwapProposer,
-    '`"swap"`': partial(PlainProposer, swaps=True),
     "Informed flips": FlipsAlone,
     AUTO: GlmProposer,
 }
@@ -58,6 +57,7 @@ def load(name, folder):
 
 def run(regression, title, steps, seed):
     """What `solve` finds with this sampler, and the seconds that it takes."""
+    steps *= PEER_STEPS if title == PEER else 1
     began, rng = time.process_time(), np.random.default_rng(seed)
     with ThreadPoolExecutor(1) as core, threadpool_limits(1):
         found = sampled(glm_space(regression), SAMPLERS[title], steps, 4, None, rng, core)
@@ -92,14 +92,14 @@ def main():
     chosen = arguments(__doc__.splitlines()[0], CASES)
     header("Data", f"{PEER}'s efficiency", *list(SAMPLERS)[1:])
     for name in chosen.sections:
-        file, *_, count, steps = CASES[name]
+        file, _, _, count, steps, longest = CASES[name]
         if present(chosen.data / "regression" / file):
             sample = partial(run, load(name, chosen.data))
             for title in SAMPLERS:
-                sample(title, 1000, count)  # Compile.
-            long = (sample(title, REFERENCE_LENGTH * steps, count)[0] for title in (PEER, AUTO))
-            truth = reference(name, *long)
-            turns = [[sample(title, steps, seed) for title in SAMPLERS] for seed in range(count)]
+                sample(title, 1000, 0)  # Compile.
+            long = (sample(title, longest, REFERENCE_SEED)[0] for title in (PEER, AUTO))
+            truth, seeds = reference(name, *long), range(FIRST_SEED, FIRST_SEED + count)
+            turns = [[sample(title, steps, seed) for title in SAMPLERS] for seed in seeds]
             report(name, truth, dict(zip(SAMPLERS, zip(*turns, strict=True), strict=True)))
 
 

@@ -40,7 +40,7 @@ def test_informed_flips_keep_pi_and_tally_without_bias(family, beta, proposals):
     space = glm_space(awkward(family, 10))
     states = all_states(space)
     logs = np.array([space.log_weight(loaded(space, x)) for x in states])
-    P, sums, visits = exact_matrix(space, InformedFlips(proposals), logs, beta, int(beta < 1))
+    P, sums, visits = exact_matrix(space, InformedFlips(proposals, 1), logs, beta, int(beta < 1))
     pi = softmax(beta * logs)
     np.testing.assert_allclose(pi @ P, pi, atol=1e-7)
     assert pi @ P.diagonal() < 0.9

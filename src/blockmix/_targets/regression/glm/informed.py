@@ -22,12 +22,14 @@ from blockmix._targets.regression.glm.target import GlmSpace, State, refit, weig
 _FLAT_SHARE = 0.1
 _LEAST_GAIN = 0.1  # In log likelihood, for scores to be worth finding.
 _SCORING_PER_PROPOSAL, _MOST_PROPOSALS = 6, 256  # The first is counted in fits.
+_MOST_BLOCKS = 12  # A step that tries most members shows the engine what these flips can do.
 
 
 class InformedFlips(NamedTuple):
-    """So many Metropolis-Hastings `proposals` in one block. Of d terms, choice d adds none."""
+    """So many Metropolis-Hastings `proposals` in each of so many `blocks`."""
 
     proposals: int
+    blocks: int
 
     @property
     def kind(self) -> str:
@@ -35,52 +37,62 @@ class InformedFlips(NamedTuple):
 
     def operations(self, target: GlmSpace, rungs: int) -> float:
         fits = (1 + self.proposals) * target.cost(target.starts[:1])
-        return rungs * (fits + _scoring_cost(target))
+        return rungs * self.blocks * (fits + _scoring_cost(target))
 
     def room(self, target: GlmSpace) -> int:
         return 2 * len(target.starts) + 1
 
     def apply(self, target: Any, state: State, turn: Turn) -> tuple[int, int]:
-        d, size, term = len(state.x), 0, turn.variables[:1]
-        for t in range(d):
-            turn.values[size], size = t, size + state.x[t]
-        place = below(turn.source, size + 1)
-        here = first = term[0] = turn.values[place] if place < size else d
-        height = state.current[0]
-        if here < d:
-            commit(target, state, term, term, 0.0)
-            size -= 1
-        law, bounds = turn.scratch[: d + 1], turn.scratch[d + 1 : 2 * d + 3]
-        count = self.proposals if _fill_law(target, state, size, turn.beta, law, bounds) else 1
-        for _ in range(count):
-            there = term[0] = search(turn.source, bounds)
-            new = weigh(target, state, term[: int(there < d)])
-            # A model leads to each of its bases with the chance 1 / (its size + 1).
-            ratio = law[here] / law[there] * (size + 1 + (here < d)) / (size + 1 + (there < d))
-            gain = turn.beta * (new - height) + math.log(ratio) if new > -math.inf else new
-            for t, share in ((here, share_of(-gain, 1.0)), (there, share_of(gain, 1.0))):
-                if turn.rung == 0 and t < d:
-                    turn.tally.sums[BLOCK, t] += share / count
-            if chance(turn.source, math.exp(min(gain, 0.0)), 1.0):
-                here, height = there, new
-        for t in range(d if turn.rung == 0 else 0):
-            turn.tally.sums[BLOCK, t] += state.x[t]
-            turn.tally.visits[BLOCK, t] += 1
-        if here < d:
-            term[0] = here
-            commit(target, state, term, term, 0.0)
-        return 1, int(here != first)
+        changed = 0
+        for _ in range(self.blocks):
+            changed += _update(target, state, turn, self.proposals)
+        return self.blocks, changed
 
 
-def informed_flips(space: GlmSpace) -> InformedFlips:
-    """With the more proposals, the dearer the scores are."""
+def informed_flips(space: GlmSpace, most: int) -> InformedFlips:
+    """With the more proposals, the dearer the scores are; and with about `most` fits at most."""
     fits = _scoring_cost(space) / space.cost(space.starts[:1])
-    return InformedFlips(int(min(2 + fits / _SCORING_PER_PROPOSAL, _MOST_PROPOSALS)))
+    proposals = int(min(2 + fits / _SCORING_PER_PROPOSAL, _MOST_PROPOSALS))
+    return InformedFlips(proposals, max(min(most // (1 + proposals), _MOST_BLOCKS), 1))
 
 
 def _scoring_cost(space: GlmSpace) -> float:
     """The operations in scoring every term."""
     return len(space.owners) * (20 + (space.width() + 2) * (4 + len(space.data.y) / 16))
+
+
+@hot
+def _update(space: GlmSpace, state: State, turn: Turn, proposals: int) -> bool:
+    """Move within a random block, and say if the model changed. Of d terms, choice d is none."""
+    d, size, term = len(state.x), 0, turn.variables[:1]
+    for t in range(d):
+        turn.values[size], size = t, size + state.x[t]
+    place = below(turn.source, size + 1)
+    here = first = term[0] = turn.values[place] if place < size else d
+    height = state.current[0]
+    if here < d:
+        commit(space, state, term, term, 0.0)
+        size -= 1
+    law, bounds = turn.scratch[: d + 1], turn.scratch[d + 1 : 2 * d + 3]
+    count = proposals if _fill_law(space, state, size, turn.beta, law, bounds) else 1
+    for _ in range(count):
+        there = term[0] = search(turn.source, bounds)
+        new = weigh(space, state, term[: int(there < d)])
+        # A model leads to each of its bases with the chance 1 / (its size + 1).
+        ratio = law[here] / law[there] * (size + 1 + (here < d)) / (size + 1 + (there < d))
+        gain = turn.beta * (new - height) + math.log(ratio) if new > -math.inf else new
+        for t, share in ((here, share_of(-gain, 1.0)), (there, share_of(gain, 1.0))):
+            if turn.rung == 0 and t < d:
+                turn.tally.sums[BLOCK, t] += share / count
+        if chance(turn.source, math.exp(min(gain, 0.0)), 1.0):
+            here, height = there, new
+    for t in range(d if turn.rung == 0 else 0):
+        turn.tally.sums[BLOCK, t] += state.x[t]
+        turn.tally.visits[BLOCK, t] += 1
+    if here < d:
+        term[0] = here
+        commit(space, state, term, term, 0.0)
+    return bool(here != first)
 
 
 @hot

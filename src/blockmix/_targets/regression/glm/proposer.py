@@ -20,22 +20,23 @@ _MAX_GROWTH = 20  # The terms that a model may gain at the end of a ladder.
 class GlmProposer(Proposer):
     """For chains that will make at least the `fewest` of the user's steps, each about a fit."""
 
-    fewest_runs, most_flip_sets, window_width = 8, 12, 2
+    fewest_runs, most_flip_sets, most_windows, window_width = 8, 8, 12, 2
 
     def __init__(self, runner: Runner, fewest: int) -> None:
         super().__init__(runner)
         assert isinstance(runner.target, GlmSpace)
-        self._space, self._fewest = runner.target, fewest
+        self._space, self._longest = runner.target, fewest // (MIN_STEPS + 1)
 
     def kernel(self) -> Kernel:
-        return Kernel((informed_flips(self._space), no_windows(exact=True), flips_of()))
+        flips = informed_flips(self._space, self._longest)
+        return Kernel((flips, no_windows(exact=True), flips_of()))
 
     def starts(self, count: int) -> Positions:
         return random_models(self.runner, count)
 
     def refitted(self, kernel: Kernel, found: Survey) -> Kernel:
         self._space.typical[0] = found.means.mean(axis=0)[self._space.owners].sum()
-        return kernel.using(informed_flips(self._space))
+        return kernel.using(informed_flips(self._space, self._longest))
 
     def heated(self, kernel: Kernel, found: Survey) -> tuple[Kernel, float]:
         """Heat flattens the prior too, so models grow. They must stay affordable."""
@@ -46,5 +47,5 @@ class GlmProposer(Proposer):
 
     def stride(self, kernel: Kernel) -> int:
         flips = kernel.move(InformedFlips)
-        fits = (1 + flips.proposals) / flips.operations(self._space, 1)
-        return max(min(round(fits * kernel.operations(self._space)), self._fewest // MIN_STEPS), 1)
+        fits = flips.blocks * (1 + flips.proposals) / flips.operations(self._space, 1)
+        return max(min(round(fits * kernel.operations(self._space)), self._longest), 1)
