@@ -4,8 +4,8 @@
 
 Efficiency is 1 / (summed squared error of the inclusion probabilities x CPU seconds), with
 adaptation and warm-up counted. Every run has four chains from random models, on one thread, and
-the samplers take turns. Errors are against long runs of the peer and of "auto", pooled by their
-precision; the benchmark fails if those two disagree.
+the samplers take turns. A run's error is against the runs of both samplers with all other seeds,
+pooled by their precision; the benchmark fails if the two samplers disagree.
 """
 
 import sys
@@ -25,25 +25,15 @@ from blockmix._targets.regression.glm.target import glm_space
 from blockmix._targets.regression.interface import Regression
 from blockmix._targets.regression.sampled import sampled
 
-# The file, its response and the inclusion probability; the runs, their steps and a reference's.
+# The file, its response and the inclusion probability; then so many runs of so many steps.
 CASES = {
-    "sonar": ("Sonar.csv", "Class", 0.1, 16, 40_000, 400_000),
-    "colon": ("colon.csv.gz", "tissue", 5 / 2000, 6, 250_000, 1_000_000),
+    "sonar": ("Sonar.csv", "Class", 0.1, 16, 40_000),
+    "colon": ("colon.csv.gz", "tissue", 5 / 2000, 6, 250_000),
 }
-REFERENCE_SEED, FIRST_SEED = 8, 10
+FIRST_SEED = 10  # Earlier ones served for tuning.
 PEER_STEPS = 3  # For each of ours, so that the runs take about as long.
 PEER, AUTO = "Add/delete/swap", '`"auto"`'
-
-
-class FlipsAlone(GlmProposer):
-    adaptive = False
-
-
-SAMPLERS = {
-    PEER: AddDeleteSwapProposer,
-    "Informed flips": FlipsAlone,
-    AUTO: GlmProposer,
-}
+SAMPLERS = {PEER: AddDeleteSwapProposer, AUTO: GlmProposer}
 
 
 def load(name, folder):
@@ -64,43 +54,40 @@ def run(regression, title, steps, seed):
     return found, time.process_time() - began
 
 
-def reference(name, first, second):
-    # The margin is for rare predictors, whose errors come from a few visits.
-    excess = np.abs(first.pip - second.pip) / (5 * np.hypot(first.mcse, second.mcse) + 0.005)
-    if excess[j := excess.argmax()] > 1:
-        sys.exit(f"{name}: the references give predictor {j} {first.pip[j]} and {second.pip[j]}")
-    variances = (first.mcse**2).sum(), (second.mcse**2).sum()
-    print(f"{name}: the references have the variances {variances}", file=sys.stderr)
-    return np.average([first.pip, second.pip], axis=0, weights=variances[::-1])
+def squared_errors(name, pips):
+    """For `pips` shaped (sampler, run, predictor), with the peer first."""
+    count, means = pips.shape[1], pips.mean(axis=1)
+    variances = pips.var(axis=1, ddof=1) / count
+    distance = ((means[0] - means[-1]) ** 2).sum() / variances[[0, -1]].sum()
+    print(f"{name}: the squared distance is {distance:.2g} times that expected", file=sys.stderr)
+    if distance > 5:
+        sys.exit(f"{name}: the samplers disagree")
+    others = (count * means[:, None] - pips) / (count - 1)
+    truths = np.average(others, axis=0, weights=1 / variances.sum(axis=1))
+    return ((pips - truths) ** 2).sum(axis=2)
 
 
-def report(name, truth, runs):
-    """`runs` has each sampler's results of `run`."""
-    costs = {}
-    for title, results in runs.items():
-        costs[title] = np.array([(((one.pip - truth) ** 2).sum(), t) for one, t in results]).T
-        error, seconds = costs[title].mean(axis=1)
-        stated = np.mean([(one.mcse**2).sum() for one, _ in results])
-        warned = sum(bool(one.doubts) for one, _ in results)
-        figures = f"{seconds:.2g} s, error {error:.2g}, stated {stated:.2g}, {warned} warned"
-        print(f"{name}, {title}: {figures}", file=sys.stderr)
-    peer = costs.pop(PEER)
-    row(name, rounded(1 / peer.mean(axis=1).prod()), *(ratio_cell(c, peer) for c in costs.values()))
+def report(name, turns):
+    """Each of the `turns` has every sampler's result of `run`."""
+    runs = list(zip(*turns, strict=True))
+    errors = squared_errors(name, np.array([[one.pip for one, _ in some] for some in runs]))
+    peer, ours = (np.array([e, [t for _, t in some]]) for e, some in zip(errors, runs, strict=True))
+    cells = [f"{rounded(error)} in {rounded(t)} s" for error, t in (peer.mean(1), ours.mean(1))]
+    warned = [f"{sum(bool(one.doubts) for one, _ in some)} of {len(some)}" for some in runs]
+    row(name, cells[0], warned[0], cells[1], warned[1], ratio_cell(ours, peer))
 
 
 def main():
     chosen = arguments(__doc__.splitlines()[0], CASES)
-    header("Data", f"{PEER}'s efficiency", *list(SAMPLERS)[1:])
+    header("Data", PEER, "Warned", AUTO, "Warned", "Ratio of efficiencies")
     for name in chosen.sections:
-        file, _, _, count, steps, longest = CASES[name]
+        file, _, _, count, steps = CASES[name]
         if present(chosen.data / "regression" / file):
             sample = partial(run, load(name, chosen.data))
             for title in SAMPLERS:
                 sample(title, 1000, 0)  # Compile.
-            long = (sample(title, longest, REFERENCE_SEED)[0] for title in (PEER, AUTO))
-            truth, seeds = reference(name, *long), range(FIRST_SEED, FIRST_SEED + count)
-            turns = [[sample(title, steps, seed) for title in SAMPLERS] for seed in seeds]
-            report(name, truth, dict(zip(SAMPLERS, zip(*turns, strict=True), strict=True)))
+            seeds = range(FIRST_SEED, FIRST_SEED + count)
+            report(name, [[sample(title, steps, seed) for title in SAMPLERS] for seed in seeds])
 
 
 if __name__ == "__main__":

@@ -30,6 +30,8 @@ def first_ladder(
     Return None if runs of so many `steps` disagree even there. Swaps would then only pass the
     states around, and chains with like ladders would agree on the wrong weights.
     """
+    if hottest == 1:
+        return None
     betas, spreads, walkers, beta = [], [], runner.place(xs[:DRAWS]), 1.0
     while True:
         hot = kernel.tempered(runner.target, np.array([beta]))

@@ -39,11 +39,12 @@ class GlmProposer(Proposer):
         return kernel.using(informed_flips(self._space, self._longest))
 
     def heated(self, kernel: Kernel, found: Survey) -> tuple[Kernel, float]:
-        """Heat flattens the prior too, so models grow. They must stay affordable."""
+        """Heat flattens the prior too, so models grow. Where that soon gets dear, none is used."""
         size, d = found.means.sum(axis=1).mean() + 1, found.means.shape[1]
         if size + _MAX_GROWTH >= d / 2:
             return kernel, 0.0
-        return kernel, float(logit((size + _MAX_GROWTH) / d) / logit(size / d))
+        hottest = float(logit((size + _MAX_GROWTH) / d) / logit(size / d))
+        return kernel, hottest if hottest < 0.5 else 1.0  # Less heat would not halve a barrier.
 
     def stride(self, kernel: Kernel) -> int:
         flips = kernel.move(InformedFlips)
