@@ -17,8 +17,9 @@ from blockmix._engine.core.goal import Goal
 from blockmix._engine.core.kernel import Kernel, Walkers
 from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.runner import rows
-from blockmix._engine.diagnostics.missed import trapped
+from blockmix._engine.diagnostics.missed import Sighting, sighting, trapped
 from blockmix._engine.diagnostics.verdict import MIN_ESS, MIN_STEPS
+from blockmix._engine.moves.flips import Flips
 
 _MIN_RUNS, _MAX_RUNS = 4, 64
 _SHORTEST = 2 * DRAWS  # The steps of a round.
@@ -30,6 +31,9 @@ _MAX_ENTRIES = 2e6  # Runs times states of variables.
 _MIN_ROUNDS, _MAX_ROUNDS = 3, 10  # Before runs that disagree are tempered.
 # Once the runs agree, new moves need no further round if they have less than this share.
 _SMALL_CHANGE = 0.4
+# With more than this in spite of the first blocks, the law is *rugged*: other runs would find other
+# modes, so it is not enough for later blocks to join these.
+_MAX_MODES_PER_RUN = 1 / 3
 _LADDER_ROUNDS = 3
 _MIN_LADDER_STEPS = 8000  # That each chain should afford, over all its rungs.
 
@@ -48,7 +52,9 @@ class Adaptation:
     def __init__(self, proposer: Proposer) -> None:
         self._proposer, self._runner = proposer, proposer.runner
         self._mixture = Mixture(self._runner, proposer.kernel())
-        self._refuted = self._agreed = False  # Whether any round's runs did, since a refutal.
+        self._refutals, self._rugged, self._tempered = 0, False, False
+        self._agreed = False  # Whether any round's runs did, since the last refutal.
+        self.sightings: list[Sighting] = []  # Of every run of every round.
         self.xs: Positions | None = None
         self.found: Survey | None = None
 
@@ -60,7 +66,7 @@ class Adaptation:
     def add_runs(self, xs: Positions) -> None:
         """Let the next rounds also run from these states, which the last plan did not serve."""
         self.xs = xs if self.xs is None else np.concatenate([xs.astype(self.xs.dtype), self.xs])
-        self._refuted, self._agreed = True, False
+        self._refutals, self._agreed = self._refutals + 1, False
 
     def plan(self, goal: Goal) -> Plan:
         """Run rounds for a share of the work that `goal` allows."""
@@ -77,11 +83,13 @@ class Adaptation:
         kernel = self._mixture.kernel(most_cost)
         # A ladder is dear. Chains that are far longer than the rounds first get a chance without.
         lengths = goal.chains * self._steps(goal, kernel) / (_SHORTEST * found.thinning)
-        stuck = proposer.adaptive and not self._agreed and (self._refuted or lengths < MIN_ESS)
-        if stuck and (ladder := self._temper(goal, found)):
+        stuck = (self._rugged or not self._agreed) and (self._refutals or lengths < 2 * MIN_ESS)
+        stuck = stuck or self._tempered or self._refutals > 1
+        if stuck and proposer.adaptive and (ladder := self._temper(goal, found)):
+            self._tempered = True
             return ladder
         kernel, given = proposer.finished(kernel), proposer.chain_starts(goal.chains)
-        if given is not None and (self._agreed or not proposer.adaptive) and not self._refuted:
+        if given is not None and (self._agreed or not proposer.adaptive) and not self._refutals:
             return Plan(kernel, runner.place(given), self._steps(goal, kernel) // 10)
         runs = most_different(found, goal.chains)
         # Chains that share a start must first drift apart.
@@ -98,7 +106,11 @@ class Adaptation:
             before, runs = budget.spent, len(walkers.positions)
             kernel = mixture.kernel(max(work, _FIRST_SHARE * planned) / (_MIN_RUNS * _SHORTEST))
             found = survey(runner, kernel, walkers, work / (runs * self._cost(kernel)))
-            found = self.found = found if found.agreed else self._without_negligible(found)
+            self.sightings.append(sighting(found.record))
+            if count > 1 and not found.agreed:
+                self._rugged |= len(found.modes.variances) > _MAX_MODES_PER_RUN * runs
+                found = self._untrapped(found)
+            self.found = found
             self.xs, work = found.walkers.positions[:, 0], budget.spent - before
             self._agreed |= found.agreed
             if not proposer.adaptive:
@@ -124,7 +136,7 @@ class Adaptation:
             walkers = rows(found.walkers, most_different(found, runs))
         return found
 
-    def _without_negligible(self, found: Survey) -> Survey:
+    def _untrapped(self, found: Survey) -> Survey:
         """Give up runs that are trapped where there is next to no mass, but at most half."""
         masses, doomed = trapped(self._runner, self._mixture.base, found.record)
         count = max(len(masses) - doomed, len(masses) // 2, _MIN_RUNS)
@@ -144,7 +156,9 @@ class Adaptation:
         ):
             return None
         xs, longest = found.walkers.positions[:, 0], self._steps(goal, kernel) // 32
-        betas = first_ladder(runner, kernel, xs, hottest, min(longest, 16 * _SHORTEST))
+        # Flips between the known modes would make a state seem forgotten long before it is free.
+        unflipped = kernel._replace(rates=kernel.rates | {Flips: 0.0})
+        betas = first_ladder(runner, unflipped, xs, hottest, min(longest, 16 * _SHORTEST))
         if betas is None:
             return None
         # Every rung starts from a run's state, so no one start decides where a chain stays.

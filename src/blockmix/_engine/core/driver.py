@@ -16,8 +16,8 @@ from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.tally import slot_meanings
 from blockmix._engine.diagnostics.activity import MoveReport, move_reports
 from blockmix._engine.diagnostics.estimates import Estimates
-from blockmix._engine.diagnostics.missed import missed_modes
-from blockmix._engine.diagnostics.verdict import ONE_CHAIN, Doubt, chain_doubts
+from blockmix._engine.diagnostics.missed import missed_modes, sighting
+from blockmix._engine.diagnostics.verdict import MIN_ESS, ONE_CHAIN, Doubt, chain_doubts
 from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats
 
@@ -55,6 +55,8 @@ class Sampler:
 
     def refute(self, xs: Positions) -> None:
         """Discard the kept chains, and adapt again with further runs from these states."""
+        if self._chains and self._chains.store.draws:
+            self._adaptation.sightings.append(sighting(self._chains.store.record()))
         self._adaptation.add_runs(xs)
         self._chains = None
 
@@ -89,8 +91,7 @@ class Sampler:
         budget, stride = self._runner.budget, self._proposer.stride(chains.kernel)
         most = math.inf if goal.steps is None else -(-goal.steps // stride)
         if goal.precision is None:
-            chains.run_for(max(int(most), _LAST_STEPS), min(goal.draws, int(most)), advance)
-            return self._unserved(chains, goal)
+            return self._keep_for(chains, max(int(most), _LAST_STEPS), goal, advance)
         shown, reviewed = 0.0, False
         likely = (goal.operations - budget.spent) / chains.cost
         for _ in chains.checks(most, likely, goal.draws, goal.spare_draws):
@@ -107,6 +108,20 @@ class Sampler:
                 break
         return chains.walkers.positions[:0, 0]
 
+    def _keep_for(
+        self, chains: Chains, steps: int, goal: Goal, advance: progress.Advance
+    ) -> Positions:
+        """The same for so many steps. If those prove a little too few, they are only a warm-up."""
+        chains.run_for(steps, min(goal.draws, steps), advance)
+        unserved, ess = self._unserved(chains, goal), np.fmin.reduce(chains.estimates.ess)
+        hopeful = goal.lengthening > 1 and 2 * goal.lengthening * ess > MIN_ESS
+        if len(unserved) or not (hopeful and self._chain_doubts(chains, goal)):
+            return unserved
+        self._chains = chains = Chains(self._runner, chains.kernel, chains.walkers)
+        with progress.stage("Sampling for longer", 1.0) as further:
+            chains.run_for(goal.lengthening * steps, min(goal.draws, steps), further)
+        return self._unserved(chains, goal)
+
     def _unserved(self, chains: Chains, goal: Goal) -> Positions:
         """States in modes that the chains miss or are stuck in, if there is time to adapt again."""
         ends = chains.walkers.positions[:, 0]
@@ -116,7 +131,7 @@ class Sampler:
         if (chains.estimates.rhat > _STUCK_RHAT).any() and len(chains.kernel.betas) == 1:
             return ends[np.arange(8) % len(ends)]
         missed = self._missed(chains)[1]
-        return np.concatenate([missed, missed, ends[:4]]) if len(missed) else missed
+        return np.concatenate([missed[:8], missed[:8], ends[:4]]) if len(missed) else missed
 
     def _last_resort(self, goal: Goal) -> Chains:
         runner, xs = self._runner, self._adaptation.xs
@@ -149,8 +164,8 @@ class Sampler:
         return chain_doubts(record, chains.steps, chains.estimates, variables, goal.precision)
 
     def _missed(self, chains: Chains) -> tuple[tuple[Doubt, ...], Positions]:
-        found, kept = self._adaptation.found, chains.store.record()
-        if found is None:
+        seen, kept = self._adaptation.sightings, chains.store.record()
+        if not seen:
             return (), kept.draws[:0, 0]
         base = self._adaptation.base
-        return missed_modes(self._runner, base, found.record, kept, chains.estimates.means)
+        return missed_modes(self._runner, base, seen, kept, chains.estimates.means)

@@ -1,6 +1,10 @@
 """Modes that a scattered run stayed in, and that the kept chains never visited."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import entr
 
 from blockmix._engine.core.kernel import Kernel, Record
@@ -14,11 +18,26 @@ from blockmix._runtime.jit import vectorized
 _COMPARED_DRAWS = 64  # Of each half of the kept draws.
 _RARE = 1e-3
 # A mode is passed over if its estimated mass is this far below another's, in logarithms.
-_NEGLIGIBLE_LOG_MASS = 7.0
+_NEGLIGIBLE_LOG_MASS = 5.0
+
+
+class Sighting(NamedTuple):
+    """Where some runs were."""
+
+    states: Positions  # (run, 3, variable): the first, the middle and the last of its draws.
+    steady: NDArray[np.bool_]  # (run, variable): whether it had one value in all of them.
+    log_weights: Floats  # Each run's median.
+
+
+def sighting(record: Record) -> Sighting:
+    """The little that `missed_modes` needs of a record."""
+    states = record.draws[:, np.linspace(0, record.draws.shape[1] - 1, 3, dtype=int)]
+    steady = (record.draws == states[:, -1:]).all(axis=1)
+    return Sighting(states, steady, np.median(record.log_weights, axis=1))
 
 
 def missed_modes(
-    runner: Runner, kernel: Kernel, seen: Record, kept: Record, means: Floats
+    runner: Runner, kernel: Kernel, seen: Sequence[Sighting], kept: Record, means: Floats
 ) -> tuple[tuple[Doubt, ...], Positions]:
     """Doubt the `kept` chains, which found these `means`, if runs in `seen` lived elsewhere.
 
@@ -26,22 +45,22 @@ def missed_modes(
     reach, or lies farther from all their draws than any of those lies from the rest. Also return
     where those runs ended.
     """
-    cardinalities, ends = runner.target.cardinalities, seen.draws[:, -1]
+    late, steady, log_weights = map(np.concatenate, zip(*seen, strict=True))
+    cardinalities, ends = runner.target.cardinalities, late[:, -1]
     if kept.draws.shape[1] < 8:
         return (), ends[:0]
-    late = seen.draws[:, np.linspace(0, seen.draws.shape[1] - 1, 3, dtype=int)]
     early, later = (
         np.ascontiguousarray(xs[:: max(len(xs) // _COMPARED_DRAWS, 1)])
         for xs in (half.reshape(-1, ends.shape[1]) for half in np.array_split(kept.draws, 2, 1))
     )
     probabilities = _probabilities(ends, means, cardinalities)
-    steady = (seen.draws == ends[:, None]).all(axis=1)
     strange = (steady & (probabilities < _RARE)).any(axis=1)
     highest = kept.log_weights.max() + 1 + kept.log_weights.std()
-    strange |= np.median(seen.log_weights, axis=1) > highest
+    strange |= log_weights > highest
     distances = _nearest(late.reshape(-1, ends.shape[1]), early).reshape(len(late), -1)
     strange |= distances.min(axis=1) > 1.25 * _nearest(later, early).max() + 2
-    if not len(runs := np.flatnonzero(strange)):
+    runs = np.flatnonzero(strange)
+    if not len(runs := runs[np.argsort(-log_weights[runs], kind="stable")[:_COMPARED_DRAWS]]):
         return (), ends[:0]
     masses = np.mean([log_mass_floors(runner, kernel, xs) for xs in late[runs].swapaxes(0, 1)], 0)
     usual = log_mass_floors(runner, kernel, later[:: max(len(later) // 16, 1)])

@@ -64,7 +64,8 @@ def sample_binary(
         A `numba.njit` function is far faster. Beware that ``2 * x - 1`` wraps around in uint8.
     d : int
     steps : int
-        Kept draws of each chain.
+        Kept draws of each chain. If that proves a little too short, each chain runs again for four
+        times as long, and keeps every fourth draw.
     chains : int
     start : array_like, optional
         A state with positive mass, or one for each chain; by default, where adaptation ended.
