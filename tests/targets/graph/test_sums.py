@@ -23,6 +23,7 @@ from blockmix._targets.graph.solution import ImpossibleError
 from blockmix._targets.graph.sums.bridge import bridged
 from blockmix._targets.graph.sums.exhaustive import Listing, list_all
 from blockmix._targets.graph.sums.labels import label_model
+from blockmix._targets.graph.sums.layers import layers_of
 from blockmix._targets.graph.sums.mixture import mixture_for
 from blockmix._targets.graph.sums.network import network_for, trained
 from blockmix._targets.graph.sums.proposal import Proposal
@@ -84,6 +85,24 @@ def test_listing_every_label_is_brute_force(seed, spread, free):
     assert found.log_z == pytest.approx(log_z, abs=1e-9)
     np.testing.assert_allclose(found.marginals, np.concatenate(marginals_of(law)), atol=1e-9)
     assert (law[tuple(found.draws.T)] > 0).all()
+
+
+@settings(max_examples=40)
+@given(seeds, st.sampled_from([1.0, 30.0]))
+def test_two_layers_are_summed_as_by_brute_force(seed, spread):
+    rng = np.random.default_rng(seed)
+    counts, (held, free) = rng.integers(2, 5, 6), np.split(rng.permutation(6), 2)
+    scopes = [(j,) for j in range(6)] + [tuple(held)]
+    scopes += [tuple(rng.permutation(pair)) for pair in itertools.product(held, free)][1:]
+    tables = {scope: rng.normal(0, spread, counts[list(scope)]) for scope in scopes}
+    tables[tuple(held)][0, 0] = -np.inf
+    factors, held = flat(counts, tables), np.sort(held)
+    assume(layers := layers_of(factors, held))
+    log_z, marginals = layers.summed(np.array(list(np.ndindex(*counts[held])), np.int16))
+    law, truth = law_of(factors)
+    assert log_z == pytest.approx(truth, abs=1e-9)
+    np.testing.assert_allclose(marginals, np.concatenate(marginals_of(law)), atol=1e-9)
+    assert layers_of(factors, held[1:]) is None
 
 
 @settings(max_examples=25)

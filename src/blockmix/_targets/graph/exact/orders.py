@@ -110,7 +110,10 @@ def _search(graph: Adjacency, cap: float, budget: Budget) -> Orders:
     count = int(components.max()) + 1
     places, entries, bits = np.zeros(d), np.full(count, math.inf), np.full(count, math.inf)
     open_ = _promising(graph, outward, components, cap, budget)
-    spent = 0.0
+    # Whichever variable goes first has a table over all its neighbours, so no order beats this.
+    spent, narrowest = 0.0, np.full(count, math.inf)
+    around = np.diff(np.append(0, np.cumsum(graph.bits[graph.neighbours]))[graph.starts])
+    np.minimum.at(narrowest, components, graph.bits + around)
     for tries, heuristic in enumerate(_heuristics(graph, outward), 1):
         if not open_.any() or tries > _TRIES_PER_VARIABLE * d or overdue(budget):
             break
@@ -131,6 +134,7 @@ def _search(graph: Adjacency, cap: float, budget: Budget) -> Orders:
         )
         open_ &= share < _SEARCH_SHARE * OPERATIONS_PER_ENTRY * entries
         if tries >= _FIRST_TRIES:
+            open_ &= (bits > narrowest + ROUND_OFF) | np.isinf(entries)
             open_ &= np.isfinite(bits) & (spent < _BUDGET_SHARE * budget.operations)
         open_ &= spent < max(_FIRST_BUDGET_SHARE * budget.operations, _TRIFLING_OPERATIONS)
     return Orders(components, np.lexsort((places, components)), entries, bits)

@@ -22,6 +22,7 @@ from blockmix._targets.graph.sums.labels import (
     largest_cap,
     planning_operations,
 )
+from blockmix._targets.graph.sums.layers import Layers, layers_of
 from blockmix._targets.graph.target import Values
 
 _CAP_STEP = 4.0
@@ -35,6 +36,7 @@ class Listing(NamedTuple):
 
     model: LabelModel
     operations: float
+    layers: Layers | None = None  # A quicker way to the same sums.
 
     @property
     def count(self) -> int:
@@ -53,23 +55,32 @@ def plan_listing(
         return None
     graph, rng = adjacency(factors), np.random.default_rng(0)  # Exact results need no seed.
     highest, lowest = largest_cap(largest_table), graph.bits.max()
-    for cap in [*np.arange(highest, lowest + 1, -_CAP_STEP), min(lowest, highest)]:
+    caps = np.arange(highest, lowest + 1, -_CAP_STEP).tolist()
+    for cap in [*caps[:1], min(lowest, highest), *caps[1:]]:
         most_bits = math.log2(most / len(graph.bits))  # A label costs more than it has variables.
-        effort = min(allowance, _PLANNING_SHARE * most) / 8
+        effort = _PLANNING_SHARE * most / 8 * (cap > lowest or not caps)
         order = cheapest_holding(graph, graph.bits, cap, effort, budget, rng, most_bits)
-        if order is None or budget.late():
+        if budget.late() or (order is None and cap > lowest):
             break
-        if (model := label_model(factors, order, cap, budget)) is not None:
-            listing = _tried(model, most, rng)
-            extra = draws * model.block.operations() + (draws > 0) * listing.operations / 2
+        if order is not None and (model := label_model(factors, order, cap, budget)):
+            listing = _tried(model, layers_of(factors, model.held), most, rng)
+            extra = (
+                draws * model.block.operations()
+                + min(draws * model.task_size(listing.operations / listing.count), listing.count)
+                * model.operations()[0]
+            )
             if listing.operations + extra < most:
                 best, most = listing, listing.operations + extra
     return best
 
 
-def _tried(model: LabelModel, most: float, rng: np.random.Generator) -> Listing:
+def _tried(
+    model: LabelModel, layers: Layers | None, most: float, rng: np.random.Generator
+) -> Listing:
     """Count the work for a few runs of labels, since neighbours share some and zeros save some."""
     count = Listing(model, 0.0).count
+    if layers:
+        return Listing(model, count * layers.operations(), layers)
     estimate = count * model.operations()[1]
     if estimate > 8 * most or count < 16 * _TRIAL_PLACES * _TRIAL_LENGTH:
         return Listing(model, estimate)
@@ -95,7 +106,7 @@ def list_all(
                 raise OutOfTimeError
             began, some = budget.elapsed(), tasks[done : done + wave]
             with progress.hidden():
-                results = workers.map(_summed, some, model)
+                results = workers.map(_summed, some, listing)
             for log_weight, laws in results:
                 logs[done], log_z, done = log_weight, np.logaddexp(log_z, log_weight), done + 1
                 if log_weight > -math.inf:
@@ -121,9 +132,11 @@ def _labels(model: LabelModel, numbers: range) -> Values:
     return labels
 
 
-def _summed(model: LabelModel, numbers: range) -> tuple[float, Floats]:
+def _summed(listing: Listing, numbers: range) -> tuple[float, Floats]:
     """The log of these labels' total weight, and the marginals given that the label is one."""
-    labels = _labels(model, numbers)
+    model, labels = listing.model, _labels(listing.model, numbers)
+    if listing.layers:
+        return listing.layers.summed(labels)
     ones, unit = np.ones((len(labels), 1)), model.weigh(labels[:LANES]).logs.max()
     if unit == -math.inf and (unit := model.weigh(labels).logs.max()) == -math.inf:
         return -math.inf, np.zeros(0)
