@@ -8,6 +8,7 @@ import numpy as np
 from blockmix._engine.core.budget import OutOfTimeError
 from blockmix._engine.core.driver import Outcome, Sampler
 from blockmix._engine.core.goal import Goal
+from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.runner import Runner
 from blockmix._engine.core.tally import slot_meanings
 from blockmix._engine.diagnostics.verdict import Doubt, Fault
@@ -26,12 +27,20 @@ from blockmix._targets.graph.target import Values, graph_of
 
 _MAX_DRAWS, _MAX_DRAWN_ENTRIES = 2**16, 2**25  # Of all chains, for the sums to learn from.
 _MAX_CLIMBING_BITS = 14.0
-_MIN_PASSES = 100  # Over all tables: with less work, a search for heavy states finds none.
+_MIN_PASSES = 20  # Over all tables: with less work, a search for heavy states finds none.
 _MAX_STEPS_AROUND = 64
 _PINNED = (
     "Zeros in the tables kept single sites from ever offering some states of {variables}, which "
     "may still have mass. Use method='auto', with a larger largest_table or more seconds."
 )
+
+
+class _Proposer(GraphProposer):
+    heavy: Values | None = None
+
+    def starts(self, count: int) -> Positions:
+        xs = super().starts(count)
+        return xs if self.heavy is None else np.concatenate([self.heavy, xs])
 
 
 class GraphChains:
@@ -42,7 +51,8 @@ class GraphChains:
     ) -> None:
         self._factors, self._request, self._budget = factors, request, request.budget
         self._runner = Runner(graph_of(factors, graph), request.rng, workers, request.budget)
-        self.sampler = Sampler(GraphProposer(self._runner, graph, request))
+        self._proposer = _Proposer(self._runner, graph, request)
+        self.sampler = Sampler(self._proposer)
         spare = min(_MAX_DRAWS, _MAX_DRAWN_ENTRIES // len(graph.bits)) // request.chains
         self._goal = Goal(
             request.chains, None, request.precision, request.draws, spare_draws=summed * spare
@@ -51,6 +61,10 @@ class GraphChains:
         self.outcome: Outcome
         self.finding: Finding
         self._seen: tuple[object, int] = None, 0
+
+    def start_also_from(self, xs: Values) -> None:
+        """Call before the first `run`."""
+        self._proposer.heavy = xs
 
     def run(self, operations: float, horizon: float) -> None:
         """Go on for about so many `operations`, planning as if for `horizon` of them."""

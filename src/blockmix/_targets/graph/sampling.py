@@ -34,6 +34,7 @@ _PILOT_HORIZON, _MIN_PLANNINGS = 0.25, 300
 _GROWTH = 0.5  # A cycle's work, over all that went before.
 _MAX_CYCLE_SHARE = 0.25
 _USED_SHARE = 0.95  # Of the seconds: what is left then is too little for a cycle.
+_FIRST_SEARCH_SHARE, _FIRST_CLIMBS, _HEAVY_STARTS = 0.05, 16, 4
 # Shares of a cycle.
 _SEARCH_SHARE, _CHECKING_SHARE, _LOG_Z_SHARE = 0.03, 0.1, 0.35
 _LEARNING_POWER = 2.0  # Of the work, with which the variance of sums is hoped to fall.
@@ -78,9 +79,10 @@ class _Run:
     def finish(self, advance: progress.Advance) -> None:
         budget, chains, request, shown = self._budget, self._chains, self._request, 0.0
         if request.method != "gibbs":
-            self._search(min(_SEARCH_SHARE * budget.operations, 4 * chains.climbing_cost))
-            if len(self._heavy):
-                chains.sampler.refute(self._heavy[:4])
+            search = min(
+                _FIRST_SEARCH_SHARE * budget.operations, _FIRST_CLIMBS * chains.climbing_cost
+            )
+            chains.start_also_from(self._search(search)[:_HEAVY_STARTS])
         horizon = max(
             _PILOT_HORIZON * self._left(), _MIN_PLANNINGS * planning_operations(self._factors)
         )
@@ -199,7 +201,8 @@ class _Run:
             return False
         if sums.marginals is None or (chains.doubts and not sums.marginals.doubts):
             return True
-        return sums.marginals.forecast(horizon, _LEARNING_POWER) < chains.forecast(horizon)
+        hope = sums.marginals.forecast(horizon, _LEARNING_POWER)
+        return hope < chains.forecast(horizon, 0.5 if chains.doubts else 1.0)
 
     def _annealing_leads(self) -> bool:
         """Whether annealing promises the better ln Z, or deserves a first try."""

@@ -12,8 +12,9 @@ from blockmix._targets.graph.model.naming import starts_of
 from blockmix._targets.graph.target import Values
 
 _SIZES = (4, 16, 32)
-MIN_GAIN = 0.5  # In nats for each label, for which more components are worth their cost.
+MIN_GAIN = 1.2  # In nats for each label, for which more components are worth their cost.
 _ITERATIONS = 6
+_REPEATS = 4.0  # Examples are copied or correlated, so about so many count as one.
 
 
 class Mixture(NamedTuple):
@@ -80,10 +81,18 @@ def _clusters(labels: Values, size: int, rng: np.random.Generator) -> Floats:
 
 
 def _fitted(starts: Indices, indicators: sparse.csr_array, members: Floats) -> Mixture:
-    """Every variable counts one more label, spread evenly over its states."""
-    counts, sizes = np.diff(starts), members.sum(axis=0) + 1
-    laws = (indicators.T @ members + np.repeat(1 / counts, counts)[:, None]) / sizes
-    return Mixture(starts, sizes / sizes.sum(), np.ascontiguousarray(laws))
+    """Each variable's law is shrunk towards its component's mean law over all variables, as far as
+    they differ by no more than chance (James and Stein). One more label is spread evenly."""
+    counts, sizes, tallies = np.diff(starts), members.sum(axis=0), indicators.T @ members
+    if len(counts) > 3 and (counts == counts[0]).all():
+        tallies = tallies.reshape(len(counts), counts[0], -1)
+        mean = tallies.mean(axis=0)
+        chance = len(counts) * (mean * (1 - mean / (sizes + 1e-300))).sum(axis=0)
+        found = ((tallies - mean) ** 2).sum(axis=(0, 1)) + 1e-300
+        pull = np.clip(_REPEATS * chance / found, 0, 1) ** 2
+        tallies = (tallies + pull * (mean - tallies)).reshape(starts[-1], -1)
+    laws = (tallies + np.repeat(1 / counts, counts)[:, None]) / (sizes + 1)
+    return Mixture(starts, (sizes + 1) / (sizes + 1).sum(), np.ascontiguousarray(laws))
 
 
 def _indicators(labels: Values, starts: Indices) -> sparse.csr_array:

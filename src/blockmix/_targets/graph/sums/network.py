@@ -22,19 +22,16 @@ Singles = NDArray[np.float32]
 MAX_TERM = 25.0
 BATCH = 256
 _MAX_FEATURES = 512
-_UNITS_PER_FEATURE = 2
-_MIN_COUNT = 4  # Of labels with a state, for it to be a feature.
 _LEARNING_RATE = 0.02
-_PENALTY = 0.1  # On the weights' absolute values, over the root of the number of labels.
+_PENALTY = 0.2  # On the weights' absolute values, over the root of the number of labels.
 
 
 class Network(NamedTuple):
     """`weights` has a row for each feature and then a constant's; and a column for each unit and
-    then each feature's term. Both features and units are in the order of the variables."""
+    then each feature's term. Each feature has a unit, which reads no later variable than its own."""
 
     features: Indices  # Of each state, or -1.
     feature_starts: Indices  # For each variable.
-    unit_starts: Indices  # For each variable, of the units that read it and no later one.
     weights: Singles
     outputs: Singles  # (feature, unit)
 
@@ -45,23 +42,19 @@ class Network(NamedTuple):
 
 
 def network_for(mixture: Mixture, labels: Values, rng: np.random.Generator) -> Network:
-    """One that changes nothing yet. Where states are too many, the commonest are features."""
+    """One that changes nothing yet. Where the states are too many, it has no features."""
     starts, counts = mixture.starts, np.diff(mixture.starts)
     seen = np.bincount((labels + starts[:-1]).ravel(), minlength=starts[-1])
     owners = np.repeat(np.arange(len(counts)), counts)
     seen[np.lexsort((-seen, owners))[starts[:-1]]] = -1
-    enough = seen >= (_MIN_COUNT if starts[-1] - len(counts) > _MAX_FEATURES else 0)
-    chosen = np.sort(np.argsort(-seen, kind="stable")[: min(enough.sum(), _MAX_FEATURES)])
+    chosen = np.flatnonzero((seen >= 0) & (starts[-1] - len(counts) <= _MAX_FEATURES))
     features, owners = np.full(starts[-1], -1), owners[chosen]
     features[chosen] = np.arange(len(chosen))
-    last_read = np.repeat(owners, _UNITS_PER_FEATURE)
-    weights = np.zeros((len(chosen) + 1, len(last_read) + len(chosen)), np.float32)
-    weights[:-1, : len(last_read)] = rng.normal(0, 0.1, (len(chosen), len(last_read)))
+    weights = np.zeros((len(chosen) + 1, 2 * len(chosen)), np.float32)
+    weights[:-1, : len(chosen)] = rng.normal(0, 0.1, (len(chosen), len(chosen)))
     feature_starts = np.searchsorted(owners, np.arange(len(starts)))
-    outputs = np.zeros((len(chosen), len(last_read)), np.float32)
-    network = Network(
-        features, feature_starts, _UNITS_PER_FEATURE * feature_starts, weights, outputs
-    )
+    outputs = np.zeros((len(chosen), len(chosen)), np.float32)
+    network = Network(features, feature_starts, weights, outputs)
     weights *= _masks(network)[0]
     return network
 
@@ -106,9 +99,8 @@ def _masks(network: Network) -> tuple[Singles, Singles]:
     """1 for each weight that looks only at earlier variables."""
     variables = np.arange(len(network.feature_starts) - 1)
     owners = np.repeat(variables, np.diff(network.feature_starts))
-    last_read = np.repeat(variables, np.diff(network.unit_starts))
-    weights = np.append(owners, -1)[:, None] <= np.append(last_read, owners - 1)
-    return weights.astype(np.float32), (last_read < owners[:, None]).astype(np.float32)
+    weights = np.append(owners, -1)[:, None] <= np.append(owners, owners - 1)
+    return weights.astype(np.float32), (owners < owners[:, None]).astype(np.float32)
 
 
 @vectorized

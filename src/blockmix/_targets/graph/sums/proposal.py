@@ -122,7 +122,7 @@ def _branch(proposal: Proposal, walk: _Walk, j: int) -> None:
             mass += walk.shares[_u(j), m] * mixture.laws[_u(state), m]
         if f >= 0:
             term = walk.sums[_u(walk.levels[j]), _u(len(walk.active) + f)]
-            for unit in range(network.unit_starts[j]):
+            for unit in range(network.feature_starts[j]):
                 term += walk.active[unit] * network.outputs[_u(f), unit]
             mass *= math.exp(min(max(term, -MAX_TERM), MAX_TERM))
         walk.laws[_u(state)], total = mass, total + mass
@@ -143,14 +143,14 @@ def _follow(proposal: Proposal, walk: _Walk, j: int) -> None:
         total += walk.shares[_u(j + 1), m]
     for m in range(len(mixture.shares)):
         walk.shares[_u(j + 1), m] *= 1 / total
-    f, level, first = network.features[state], _u(walk.levels[j]), network.unit_starts[j]
+    f, level, first = network.features[state], _u(walk.levels[j]), network.feature_starts[j]
     if f >= 0:
         for step in range(walk.sums.shape[1] - first):
             at = _u(first + step)
             walk.sums[level + _u(1), at] = walk.sums[level, at] + network.weights[_u(f), at]
         level += _u(1)
     walk.levels[j + 1] = level
-    for unit in range(first, network.unit_starts[j + 1]):
+    for unit in range(first, network.feature_starts[j + 1]):
         walk.active[_u(unit)] = max(walk.sums[level, _u(unit)], np.float32(0))
 
 

@@ -30,13 +30,12 @@ from blockmix._targets.graph.sums.proposal import Proposal, keys_of
 from blockmix._targets.graph.target import Values
 
 _LEAST_PRICE = 0.02  # In nats: for holding a variable that never seemed to vary.
-_MAX_LABEL_OPERATIONS = 7e4
+_MAX_LABEL_OPERATIONS = 5e4
 _MAX_EPOCHS = 20
 _MAX_EXAMPLES = 2**16
 _MAX_ENTRIES = 2**24  # In the labels of a round.
 _MIN_LABELS = 256  # Of a round.
-_CHANCE_MISSES = 2  # So many draws may lie beyond the proposal's reach by chance.
-_FITTING_SHARE = 0.3
+_FITTING_SHARE = 0.25
 # For ln Z alone, so many times fewer labels get their laws; a label then costs so many weights.
 _THRIFT, _THRIFTY_COST = 10.0, 1.2
 _BATCHES = 4  # Of each chain's draws, which count as independent.
@@ -208,12 +207,16 @@ class Summation:
         ratios = np.full(len(labels), math.inf)
         logs = weigh_all(self.model, self._workers, self._budget, labels[sampled])[0]
         ratios[sampled] = logs - log_q[sampled]
-        beyond = sampled & (ratios - last.log_size > last.log_heaviest)
-        missed = max(len(np.unique(keys[beyond])) - _CHANCE_MISSES, 0) / len(labels)
+        beyond = (sampled & (ratios - last.log_size > last.log_heaviest)).reshape(
+            -1, count // batches
+        )
+        missed, error = beyond.mean(), beyond.mean(axis=1).std() / math.sqrt(len(beyond))
+        # About as much as the heaviest label stood for lies beyond it, and the variance has that.
+        missed *= missed - 2 * error > math.exp(min(last.log_heaviest - found.log_z, 0))
         variances = found.variances + missed**2 * found.marginals * (1 - found.marginals)
         # If nearly all were missed, ln Z may be as high as the draws' ratios say.
         shortfall = ratios[sampled].mean() - found.log_z if missed > 0.5 else 0.0
-        variance = found.log_z_variance + max(-math.log1p(-missed), shortfall) ** 2
+        variance = found.log_z_variance + max(-math.log1p(-min(missed, 0.99)), shortfall) ** 2
         forward = (sample.logs - sample.log_chances)[sample.log_chances < 0] + last.log_size
         self._bridges.append(
             bridged(forward, last.log_size, ratios.reshape(len(draws) * batches, -1))
@@ -239,6 +242,7 @@ class Summation:
                 self._budget.charge(cost)
             cost = network.operations() + BATCH * (mixture.laws.size + 6 * len(mixture.laws))
             steps = int(min(operations / cost, _MAX_EPOCHS * len(self._examples) / BATCH))
+            steps *= len(network.outputs) > 0
             network = trained(network, mixture, self._examples, steps, self._rng, self._budget)
         self._budget.charge(steps * cost)
         self._proposal = Proposal(mixture, network)
