@@ -77,7 +77,7 @@ def infer(
         error too.
     rng : int or numpy.random.Generator, optional
     executor : concurrent.futures.Executor, optional
-        Where chains run. It never changes the result.
+        Where chains and sums over labels run. It never changes the result.
 
     Examples
     --------

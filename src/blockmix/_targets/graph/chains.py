@@ -29,6 +29,7 @@ _MAX_DRAWS, _MAX_DRAWN_ENTRIES = 2**16, 2**25  # Of all chains, for the sums to 
 _MAX_CLIMBING_BITS = 14.0
 _MIN_PASSES = 20  # Over all tables: with less work, a search for heavy states finds none.
 _MAX_STEPS_AROUND = 64
+_REPEATS = 16
 _PINNED = (
     "Zeros in the tables kept single sites from ever offering some states of {variables}, which "
     "may still have mass. Use method='auto', with a larger largest_table or more seconds."
@@ -85,11 +86,17 @@ class GraphChains:
         self.finding = Finding(marginals, errors**2, doubts, work)
 
     def unseen_draws(self) -> Values:
-        """Those made since the last call, shaped (chain, draw, variable)."""
+        """Of those made since the last call, a few for each effective draw of a typical variable.
+
+        They are shaped (chain, draw, variable).
+        """
         outcome, (kernel, steps) = self.outcome, self._seen
         draws, self._seen = outcome.record.draws, (outcome.kernel, outcome.steps)
         first = steps * draws.shape[1] // outcome.steps if kernel is outcome.kernel else 0
-        return draws[:, first:].copy()
+        laws = self.finding.values
+        effective = (laws * (1 - laws)).mean() / self.finding.variance
+        stride = min(draws[..., 0].size / (_REPEATS * effective + 1), (draws.shape[1] - first) / 16)
+        return draws[:, first :: max(int(stride), 1)].copy()
 
     def heavy_states(self, operations: float) -> Values:
         """Local optima, the heaviest first, from a search of about so many `operations`."""

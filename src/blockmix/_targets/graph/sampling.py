@@ -36,7 +36,9 @@ _MAX_CYCLE_SHARE = 0.25
 _USED_SHARE = 0.95  # Of the seconds: what is left then is too little for a cycle.
 _FIRST_SEARCH_SHARE, _FIRST_CLIMBS, _HEAVY_STARTS = 0.05, 16, 4
 # Shares of a cycle.
-_SEARCH_SHARE, _CHECKING_SHARE, _LOG_Z_SHARE = 0.03, 0.1, 0.35
+_SEARCH_SHARE, _CHECKING_SHARE, _BRIDGING_SHARE = 0.02, 0.07, 0.3
+_MIN_SHARE = 0.15  # Of a cycle, for the marginals and for ln Z, while both are unfinished.
+_LOG_Z_SCALE = 20.0  # They get equal shares if the error of ln Z is so many times larger.
 _LEARNING_POWER = 2.0  # Of the work, with which the variance of sums is hoped to fall.
 _ROUND_OFF = 1e-12
 _REFUTED = Doubt(
@@ -144,7 +146,9 @@ class _Run:
         for_chains = for_sums = for_annealing = 0.0
         for_log_z = work * (request.log_z and not self._met(self._log_z()))
         if not self._met(marginals):
-            for_log_z *= _LOG_Z_SHARE
+            if for_log_z:
+                share = 1 / (1 + _LOG_Z_SCALE * marginals.error / self._log_z().error)
+                for_log_z *= min(max(share, _MIN_SHARE), 1 - _MIN_SHARE)
             if self._sums_lead(horizon):
                 for_sums, for_log_z, laws_wanted = work, 0.0, True
             else:
@@ -156,9 +160,10 @@ class _Run:
         if for_chains:
             chains.run(for_chains, self._left() * for_chains / work)
         elif for_sums and sums:
-            share = 0.4 if sums.bridging else _CHECKING_SHARE
+            share = _BRIDGING_SHARE if sums.bridging else _CHECKING_SHARE
+            before = self._budget.spent
             chains.run(share * work, share * work)
-            for_sums -= share * work
+            for_sums = max(for_sums - (self._budget.spent - before), for_sums / 2)
         if for_sums and sums:
             found = self._search(_SEARCH_SHARE * work)
             sums.learn(chains.around(found, _SEARCH_SHARE * work))
@@ -211,7 +216,7 @@ class _Run:
         summed, annealed = self._sums.log_z, self._annealing and self._annealing.log_z
         if not annealed:
             return bool(summed.doubts)
-        horizon = _LOG_Z_SHARE * self._left()
+        horizon = self._left() / 2
         return annealed.forecast(horizon) < summed.forecast(horizon, _LEARNING_POWER)
 
     def _search(self, operations: float) -> Values:

@@ -5,6 +5,7 @@ multiplies a run's weight by the change in its label's weight, and then draws wi
 """
 
 import math
+import os
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,8 @@ class _Job(NamedTuple):
     factors: Factors  # With scaled tables.
     blocks: list[Block]
     betas: Floats
-    deadline: float
+    process: int
+    deadline: float  # By the clock of that process.
 
 
 class Annealing:
@@ -77,7 +79,7 @@ class Annealing:
         groups = np.split(np.concatenate([uniform, ends]), 2 * RUNS // _RUNS_PER_TASK)
         backward = np.arange(len(groups)) >= len(groups) / 2
         tasks = list(zip(groups, backward, seeds(self._rng, len(groups)), strict=True))
-        job = _Job(self._factors, self._blocks, betas, self._budget.deadline())
+        job = _Job(self._factors, self._blocks, betas, os.getpid(), self._budget.deadline())
         results = workers.map(_annealed, tasks, job, title="Annealing")
         self._budget.charge(steps * self.step_operations)
         gains = np.concatenate([gain for gain, _ in results])
@@ -116,7 +118,7 @@ def _annealed(job: _Job, task: tuple[Values, bool, int]) -> tuple[Floats, float]
     gains, tables = np.full((len(xs), steps), math.nan), _tables(job.factors, float(backward))
     for step in range(steps)[:: -1 if backward else 1]:
         checkpoint()
-        if clock.now() > job.deadline:
+        if job.process == os.getpid() and clock.now() > job.deadline:
             break
         block = job.blocks[step % len(job.blocks)]
         before, tables = (

@@ -54,7 +54,9 @@ class Sample(NamedTuple):
         """Draws from the law on labels, flattened so that no heavy label counts for many."""
         weights = self.logs - self.log_chances
         left = np.sort(weights[(self.log_chances < 0) & (weights > -math.inf)])
-        level = left[-math.isqrt(len(left))] if len(left) else -math.inf
+        level = -math.inf
+        if len(left):
+            level = max(left[-math.isqrt(len(left))], logsumexp(left) - math.log(len(left)))
         with np.errstate(invalid="ignore"):
             copies = np.minimum(
                 weights - level, np.minimum(-self.log_chances, math.log(_MAX_COPIES))

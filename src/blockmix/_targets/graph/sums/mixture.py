@@ -82,7 +82,11 @@ def _clusters(labels: Values, size: int, rng: np.random.Generator) -> Floats:
 
 def _fitted(starts: Indices, indicators: sparse.csr_array, members: Floats) -> Mixture:
     """Each variable's law is shrunk towards its component's mean law over all variables, as far as
-    they differ by no more than chance (James and Stein). One more label is spread evenly."""
+    they differ by no more than chance (James and Stein).
+
+    For each state that was met, one more label is spread evenly (Witten and Bell, 1991). Half of
+    the shares is even too, since how often a mode was met may say little of its weight.
+    """
     counts, sizes, tallies = np.diff(starts), members.sum(axis=0), indicators.T @ members
     if len(counts) > 3 and (counts == counts[0]).all():
         tallies = tallies.reshape(len(counts), counts[0], -1)
@@ -91,8 +95,10 @@ def _fitted(starts: Indices, indicators: sparse.csr_array, members: Floats) -> M
         found = ((tallies - mean) ** 2).sum(axis=(0, 1)) + 1e-300
         pull = np.clip(_REPEATS * chance / found, 0, 1) ** 2
         tallies = (tallies + pull * (mean - tallies)).reshape(starts[-1], -1)
-    laws = (tallies + np.repeat(1 / counts, counts)[:, None]) / (sizes + 1)
-    return Mixture(starts, (sizes + 1) / (sizes + 1).sum(), np.ascontiguousarray(laws))
+    met = np.maximum(np.add.reduceat(np.minimum(tallies, 1), starts[:-1]), 1)
+    met = np.repeat(met, counts, axis=0)
+    laws = (tallies + met / np.repeat(counts, counts)[:, None]) / (sizes + met)
+    return Mixture(starts, (sizes / sizes.sum() + 1 / len(sizes)) / 2, np.ascontiguousarray(laws))
 
 
 def _indicators(labels: Values, starts: Indices) -> sparse.csr_array:

@@ -28,7 +28,7 @@ _PENALTY = 0.2  # On the weights' absolute values, over the root of the number o
 
 class Network(NamedTuple):
     """`weights` has a row for each feature and then a constant's; and a column for each unit and
-    then each feature's term. Each feature has a unit, which reads no later variable than its own."""
+    then each feature's term. Each feature has a unit, which reads no later variable."""
 
     features: Indices  # Of each state, or -1.
     feature_starts: Indices  # For each variable.
@@ -41,13 +41,18 @@ class Network(NamedTuple):
         return 1e5 + 2 * size + BATCH * (0.06 * size + 4 * sum(self.weights.shape))
 
 
+def too_large(counts: Indices) -> bool:
+    """Whether variables with so many states have too many features for a network."""
+    return bool((counts - 1).sum() > _MAX_FEATURES)
+
+
 def network_for(mixture: Mixture, labels: Values, rng: np.random.Generator) -> Network:
     """One that changes nothing yet. Where the states are too many, it has no features."""
     starts, counts = mixture.starts, np.diff(mixture.starts)
     seen = np.bincount((labels + starts[:-1]).ravel(), minlength=starts[-1])
     owners = np.repeat(np.arange(len(counts)), counts)
     seen[np.lexsort((-seen, owners))[starts[:-1]]] = -1
-    chosen = np.flatnonzero((seen >= 0) & (starts[-1] - len(counts) <= _MAX_FEATURES))
+    chosen = np.flatnonzero((seen >= 0) & (not too_large(counts)))
     features, owners = np.full(starts[-1], -1), owners[chosen]
     features[chosen] = np.arange(len(chosen))
     weights = np.zeros((len(chosen) + 1, 2 * len(chosen)), np.float32)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import entr
 
-from blockmix._engine.core.budget import Budget, OutOfTimeError
+from blockmix._engine.core.budget import Budget
 from blockmix._engine.diagnostics.verdict import Doubt
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.blas import one_blas_thread
@@ -22,10 +22,10 @@ from blockmix._targets.graph.sums.bridge import (
     overlap_doubts,
     pooled_bridges,
 )
-from blockmix._targets.graph.sums.importance import Estimate, LabelSum, Sample
+from blockmix._targets.graph.sums.importance import LabelSum, Sample
 from blockmix._targets.graph.sums.labels import LabelModel, label_model, weigh_all
 from blockmix._targets.graph.sums.mixture import MIN_GAIN, mixture_for
-from blockmix._targets.graph.sums.network import BATCH, network_for, trained
+from blockmix._targets.graph.sums.network import BATCH, network_for, too_large, trained
 from blockmix._targets.graph.sums.proposal import Proposal, keys_of
 from blockmix._targets.graph.target import Values
 
@@ -106,7 +106,9 @@ class Summation:
         self._examples = self._news = np.empty((0, len(model.held)), np.int16)
         self._proposal: Proposal | None = None
         self._label_operations = sum(model.operations())
-        self._bridges: list[tuple[float, float]] = []
+        self._bridges = [(0.0, math.inf)]
+        # By the last check: its round's labels, the share of the mass it missed, and that in ln Z.
+        self._checked_size, self._missed, self._shortfall = 0, 0.0, 0.0
         self.marginals: Finding | None = None
         self.log_z: Finding | None = None
         self.work, self.bridging = 0.0, False
@@ -130,21 +132,24 @@ class Summation:
         # At first the exact weights teach more than the chains can, so rounds are short.
         for share in (1.0,) if self._sum.rounds else (0.15, 0.3, 0.55):
             proposal = self._fitted(_FITTING_SHARE * share * operations)
-            sample = self._round(
-                proposal, (0.85 - _FITTING_SHARE) * share * operations, centre, laws_wanted
-            )
-        found, bridge = self._checked(proposal, sample, draws, operations / 5)
+            weighing = (0.85 - _FITTING_SHARE) * share * operations
+            sample = self._round(proposal, weighing, centre, laws_wanted)
+        # A short round, as at the end of the time, would be blamed for what longer ones cover.
+        if draws.size and 2 * len(sample.labels) >= self._checked_size:
+            self._check(proposal, sample, draws, operations / 5)
         self.work += budget.spent - before
-        doubts = (_UNEVEN,) * bool(found.log_z_variance > MAX_LOG_Z_ERROR**2)
+        self.learn(np.concatenate(draws))
+
+        found, bridge = self._sum.estimate(), pooled_bridges(self._bridges)
+        variance = found.log_z_variance + self._shortfall**2
+        variances = found.variances + self._missed**2 * found.marginals * (1 - found.marginals)
+        doubts = (_UNEVEN,) * bool(variance > MAX_LOG_Z_ERROR**2)
         doubts += (_UNSETTLED,) * (not doubts and not self._sum.settled())
-        self.marginals = Finding(found.marginals, found.variances, doubts, self.work)
-        self.bridging = bool(bridge[1] < found.log_z_variance / 4) or (
-            bool(doubts) and bridge[1] < math.inf
-        )
-        value, variance = bridge if self.bridging else found[:2]
+        self.marginals = Finding(found.marginals, variances, doubts, self.work)
+        self.bridging = bool(bridge[1] < (math.inf if doubts else variance / 4))
+        value, variance = bridge if self.bridging else (found.log_z, variance)
         doubts = overlap_doubts(variance) if self.bridging else doubts
         self.log_z = Finding(np.array([value]), np.array([variance]), doubts, self.work)
-        self.learn(np.concatenate(draws))
 
     def draws(self) -> Values:
         """States whose labels are picked by their weights."""
@@ -158,6 +163,8 @@ class Summation:
         listed = max(int(operations / 4 / self._label_operations), 1)
         self._sum.include(news[:: -(-len(news) // listed)])
         self._add_examples(news)
+        # A network can follow modes by itself, and reaches further between them than a mixture.
+        operations *= too_large(self.model.counts)
         with one_blas_thread():
             mixture, work = mixture_for(self.model.counts, self._examples, operations, self._rng)
             self._budget.charge(work)
@@ -181,24 +188,16 @@ class Summation:
         self._add_examples(sample.typical(self._rng))
         return sample
 
-    def _checked(
-        self, proposal: Proposal, sample: Sample, draws: Values, operations: float
-    ) -> tuple[Estimate, tuple[float, float]]:
-        """The sums' estimate, and ln Z with its variance by bridges from the chains.
+    def _check(self, proposal: Proposal, sample: Sample, draws: Values, operations: float) -> None:
+        """Bridge from the chains' `draws`, to which no proposal was fitted, to the last round.
 
-        No proposal was fitted to the `draws`. Those that would have outweighed every label of the
-        last round show what it missed.
+        Those that would have outweighed every label of that round show what it missed.
         """
-        last, found, each = (
-            self._sum.rounds[-1],
-            self._sum.estimate(),
-            self.model.operations()[0] + proposal.operations(),
-        )
+        last, log_z = self._sum.rounds[-1], self._sum.estimate().log_z
+        each = self.model.operations()[0] + proposal.operations()
         count = min(draws.shape[1], max(int(operations / each / len(draws)), _BATCHES))
-        batches = min(_BATCHES, count)
-        if not count:
-            raise OutOfTimeError
-        draws = draws[:, np.linspace(0, draws.shape[1] - 1, count // batches * batches, dtype=int)]
+        length = max(count // _BATCHES, 1)  # Of a batch.
+        draws = draws[:, np.linspace(0, draws.shape[1] - 1, count // length * length, dtype=int)]
         labels = np.ascontiguousarray(draws[..., self.model.held]).reshape(-1, len(self.model.held))
         keys, log_q = keys_of(labels), proposal.log_density(labels)
         self._budget.charge(len(labels) * proposal.operations())
@@ -207,23 +206,17 @@ class Summation:
         ratios = np.full(len(labels), math.inf)
         logs = weigh_all(self.model, self._workers, self._budget, labels[sampled])[0]
         ratios[sampled] = logs - log_q[sampled]
-        beyond = (sampled & (ratios - last.log_size > last.log_heaviest)).reshape(
-            -1, count // batches
-        )
+        beyond = (sampled & (ratios - last.log_size > last.log_heaviest)).reshape(-1, length)
         missed, error = beyond.mean(), beyond.mean(axis=1).std() / math.sqrt(len(beyond))
         # About as much as the heaviest label stood for lies beyond it, and the variance has that.
-        missed *= missed - 2 * error > math.exp(min(last.log_heaviest - found.log_z, 0))
-        variances = found.variances + missed**2 * found.marginals * (1 - found.marginals)
-        # If nearly all were missed, ln Z may be as high as the draws' ratios say.
-        shortfall = ratios[sampled].mean() - found.log_z if missed > 0.5 else 0.0
-        variance = found.log_z_variance + max(-math.log1p(-min(missed, 0.99)), shortfall) ** 2
-        forward = (sample.logs - sample.log_chances)[sample.log_chances < 0] + last.log_size
-        self._bridges.append(
-            bridged(forward, last.log_size, ratios.reshape(len(draws) * batches, -1))
-        )
-        return found._replace(log_z_variance=variance, variances=variances), pooled_bridges(
-            self._bridges
-        )
+        self._missed = missed * (missed - 2 * error > math.exp(min(last.log_heaviest - log_z, 0)))
+        self._shortfall = -math.log1p(-min(self._missed, 0.99))
+        if self._missed > 0.5:  # Then ln Z may be as high as the draws' ratios say.
+            self._shortfall = max(self._shortfall, ratios[sampled].mean() - log_z)
+        if len(beyond) > 1:
+            forward = (sample.logs - sample.log_chances)[sample.log_chances < 0] + last.log_size
+            self._bridges.append(bridged(forward, last.log_size, ratios.reshape(-1, length)))
+        self._checked_size = len(sample.labels) * (not self._missed)
 
     def _add_examples(self, labels: Values) -> None:
         """Where there are too many, the older ones are thinned, and all keep their order."""
