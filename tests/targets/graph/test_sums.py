@@ -122,7 +122,7 @@ def test_the_bound_is_below_brute_force(literal, method, largest_table, seed):
 def test_labels_are_drawn_with_the_chances_that_are_reported():
     rng, counts = np.random.default_rng(0), np.array([2, 3, 2, 3])
     examples = (rng.random((500, 1)) * rng.random((500, 4)) * counts).astype(np.int16)
-    mixture = mixture_for(counts, examples, 1e9, rng)[0]
+    mixture = mixture_for(counts, examples, 0, rng)[0]
     network = trained(network_for(mixture, examples, rng), mixture, examples, 30, rng, Budget())
     proposal, seen = Proposal(mixture, network), np.zeros(counts)
     laws = np.exp(proposal.log_density(np.array(list(np.ndindex(*counts)), np.int16)))

@@ -45,6 +45,7 @@ def first_ladder(
                 break
             if beta == hottest:
                 return None
+            steps //= 2  # So that all tries together cost at most twice the first.
         beta = max(beta * _HEATING if beta > 1e-3 else 0.0, hottest)
     # A normal log weight whose deviation is s has the barrier s / sqrt(pi) for each unit of beta.
     middles = np.add(spreads[1:], spreads[:-1]) / 2

@@ -28,7 +28,7 @@ from blockmix._targets.graph.target import Values, graph_of
 _MAX_DRAWS, _MAX_DRAWN_ENTRIES = 2**16, 2**25  # Of all chains, for the sums to learn from.
 _MAX_CLIMBING_BITS = 14.0
 _MIN_PASSES = 20  # Over all tables: with less work, a search for heavy states finds none.
-_MAX_STEPS_AROUND = 64
+_MAX_STEPS_AROUND = 128
 _REPEATS = 16
 _PINNED = (
     "Zeros in the tables kept single sites from ever offering some states of {variables}, which "
@@ -109,10 +109,10 @@ class GraphChains:
         )
         return heavy_states(self._factors, cap, operations, self._budget, request.rng).states
 
-    def around(self, xs: Values, operations: float) -> Values:
-        """These states, and those of short runs from them without tempering."""
+    def around(self, xs: Values, operations: float, beta: float = 1.0) -> Values:
+        """These states, and those of short runs from them at this inverse temperature."""
         runner = self._runner
-        kernel = self.outcome.kernel.tempered(runner.target, np.ones(1))
+        kernel = self.outcome.kernel.tempered(runner.target, np.array([beta]))
         steps = operations / (max(len(xs), 1) * kernel.operations(runner.target))
         if len(xs) and (steps := int(min(steps, _MAX_STEPS_AROUND))):
             with suppress(OutOfTimeError):

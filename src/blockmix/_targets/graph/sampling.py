@@ -22,15 +22,17 @@ from blockmix._targets.graph.model.factors import Factors
 from blockmix._targets.graph.pooling import MAX_DEVIATIONS, Finding, pooled
 from blockmix._targets.graph.solution import LogZ, Request, Solution
 from blockmix._targets.graph.sums.annealing import Annealing
+from blockmix._targets.graph.sums.bridge import MAX_LOG_Z_ERROR
 from blockmix._targets.graph.sums.labels import largest_cap, planning_operations
 from blockmix._targets.graph.sums.summation import Summation, model_for_sampling
 from blockmix._targets.graph.target import Values
 
 # Shares of the work that is foreseen: for the chains before any sum, and for choosing what to hold.
 _PILOT_SHARE, _PLANNING_SHARE = 0.05, 0.03
-# Since sums may do better, the first chains adapt as if for this share of the work. But it must
-# cover so many choices of held variables.
-_PILOT_HORIZON, _MIN_PLANNINGS = 0.25, 300
+# Since sums may do better, the first chains adapt as if for this share of the work, or at least
+# for so many operations a variable.
+_PILOT_HORIZON, _MIN_HORIZON = 0.25, 6e6
+_RUNS, _HEAT = 4, 0.5  # The number and inverse temperature of runs that look for rare labels.
 _GROWTH = 0.5  # A cycle's work, over all that went before.
 _MAX_CYCLE_SHARE = 0.25
 _USED_SHARE = 0.95  # Of the seconds: what is left then is too little for a cycle.
@@ -38,7 +40,7 @@ _FIRST_SEARCH_SHARE, _FIRST_CLIMBS, _HEAVY_STARTS = 0.05, 16, 4
 # Shares of a cycle.
 _SEARCH_SHARE, _CHECKING_SHARE, _BRIDGING_SHARE = 0.02, 0.07, 0.3
 _MIN_SHARE = 0.15  # Of a cycle, for the marginals and for ln Z, while both are unfinished.
-_LOG_Z_SCALE = 20.0  # They get equal shares if the error of ln Z is so many times larger.
+_LOG_Z_SCALE = 40.0  # They get equal shares if the error of ln Z is so many times larger.
 _LEARNING_POWER = 2.0  # Of the work, with which the variance of sums is hoped to fall.
 _ROUND_OFF = 1e-12
 _REFUTED = Doubt(
@@ -85,9 +87,7 @@ class _Run:
                 _FIRST_SEARCH_SHARE * budget.operations, _FIRST_CLIMBS * chains.climbing_cost
             )
             chains.start_also_from(self._search(search)[:_HEAVY_STARTS])
-        horizon = max(
-            _PILOT_HORIZON * self._left(), _MIN_PLANNINGS * planning_operations(self._factors)
-        )
+        horizon = max(_PILOT_HORIZON * self._left(), _MIN_HORIZON * len(self._graph.bits))
         chains.run(0.0, min(horizon, self._left()) if self._rivals else self._left())
         pace = budget.elapsed() / budget.spent
         while not self._noted() and budget.elapsed() < _USED_SHARE * budget.seconds:
@@ -160,13 +160,12 @@ class _Run:
         if for_chains:
             chains.run(for_chains, self._left() * for_chains / work)
         elif for_sums and sums:
-            share = _BRIDGING_SHARE if sums.bridging else _CHECKING_SHARE
+            share = _BRIDGING_SHARE if self._bridging() else _CHECKING_SHARE
             before = self._budget.spent
             chains.run(share * work, share * work)
             for_sums = max(for_sums - (self._budget.spent - before), for_sums / 2)
         if for_sums and sums:
-            found = self._search(_SEARCH_SHARE * work)
-            sums.learn(chains.around(found, _SEARCH_SHARE * work))
+            self._explore(sums, work)
             sums.advance(for_sums, chains.unseen_draws(), marginals.values, laws_wanted)
         if for_annealing:
             if self._annealing is None:
@@ -175,6 +174,15 @@ class _Run:
                 )
             draws = chains.outcome.record.draws
             self._annealing.run(for_annealing, draws.reshape(-1, draws.shape[2]), self._workers)
+
+    def _explore(self, sums: Summation, work: float) -> None:
+        """Teach the sums of new heavy states, and of what lies around the weight they know."""
+        chains, operations = self._chains, _SEARCH_SHARE * work
+        sums.learn(chains.around(self._search(operations), operations))
+        known = sums.draws(_RUNS) if sums.marginals else np.repeat(self._heavy[:1], _RUNS, axis=0)
+        sums.learn(chains.around(known, 2 * operations))
+        starts = np.concatenate([known, chains.outcome.record.draws[:_RUNS, -1]])
+        sums.learn(chains.around(starts, 2 * operations, _HEAT))
 
     def _planned(self, operations: float) -> Summation | None:
         chains, request = self._chains, self._request
@@ -192,7 +200,11 @@ class _Run:
         if model is None:
             return None
         sums = Summation(
-            model, request.chains * request.draws, self._workers, self._budget, request.rng
+            model,
+            max(request.chains * request.draws, _RUNS),
+            self._workers,
+            self._budget,
+            request.rng,
         )
         explored = chains.sampler.explored
         sums.learn(chains.around(self._heavy, operations / 4))
@@ -204,18 +216,24 @@ class _Run:
         sums, chains = self._sums, self._chains.finding
         if not (sums and self._rivals):
             return False
+        if sums.marginals and self._met(sums.marginals):
+            return False  # Only longer chains can vouch for them.
         if sums.marginals is None or (chains.doubts and not sums.marginals.doubts):
             return True
         hope = sums.marginals.forecast(horizon, _LEARNING_POWER)
         return hope < chains.forecast(horizon, 0.5 if chains.doubts else 1.0)
 
+    def _bridging(self) -> bool:
+        best, bridge = self._summed_log_z(), self._sums and self._sums.bridge
+        return bool(self._request.log_z and best and bridge and best.values is bridge.values)
+
     def _annealing_leads(self) -> bool:
         """Whether annealing promises the better ln Z, or deserves a first try."""
-        if self._sums is None or self._sums.log_z is None:
+        summed, annealed = self._summed_log_z(), self._annealing and self._annealing.log_z
+        if summed is None:
             return self._sums is None
-        summed, annealed = self._sums.log_z, self._annealing and self._annealing.log_z
         if not annealed:
-            return bool(summed.doubts)
+            return summed.error > MAX_LOG_Z_ERROR
         horizon = self._left() / 2
         return annealed.forecast(horizon) < summed.forecast(horizon, _LEARNING_POWER)
 
@@ -232,7 +250,21 @@ class _Run:
         if self._rivals and self._sums and self._sums.marginals:
             findings.append(self._sums.marginals)
         found, shares = pooled(findings)
+        if shares[0] < 1:
+            found = found._replace(variances=np.maximum(found.variances, self._unseen() ** 2))
         return found, shares[0]
+
+    def _unseen(self) -> float:
+        """The mass that the sums could miss: as much as all steps of the chains could, or as much
+        as their tallies give a state that the sums find far rarer."""
+        assert self._sums is not None
+        chains, summed = self._chains.finding, self._sums.marginals
+        unseen = 1 / (self._request.chains * self._chains.outcome.steps)
+        if summed is None or self._sums.complete:
+            return 0.0
+        excess = chains.values - 2 * summed.values
+        clear = excess > MAX_DEVIATIONS * np.sqrt(chains.variances + summed.variances)
+        return float(excess.max(where=clear, initial=unseen))
 
     def _lower(self) -> float:
         """The most weight that was ever summed, less a margin for round-off."""
@@ -240,11 +272,21 @@ class _Run:
         bound = max(self._log_lower, self._chains.outcome.record.log_weights.max(), *bounds)
         return float(bound - _ROUND_OFF * (abs(bound) + len(self._factors.scopes)))
 
+    def _summed_log_z(self) -> Finding | None:
+        """The better of the sum and the bridge, which share their labels."""
+        summed, bridge = (self._sums.log_z, self._sums.bridge) if self._sums else (None, None)
+        if summed:
+            summed = summed._replace(variances=np.maximum(summed.variances, self._unseen() ** 2))
+        if not (summed and bridge):
+            return summed
+        bridge = bridge._replace(doubts=bridge.doubts + self._chains.finding.doubts)
+        return min(summed, bridge, key=lambda one: (bool(one.doubts), one.variance))
+
     def _log_z(self) -> Finding:
         lower, doubts = self._lower(), self._chains.finding.doubts
         findings = []
-        if self._sums and (summed := self._sums.log_z):
-            findings.append(summed._replace(doubts=summed.doubts + doubts * self._sums.bridging))
+        if summed := self._summed_log_z():
+            findings.append(summed)
         if self._annealing and (annealed := self._annealing.log_z):
             findings.append(annealed._replace(doubts=annealed.doubts + doubts))
         if not findings:
@@ -271,7 +313,7 @@ class _Run:
             log_z = LogZ(float(found.values[0]), found.error, self._lower(), history)
             doubts += found.doubts + _imprecise_log_z(found.error, request.precision)
         if sums and not share:
-            draws = sums.draws().reshape(solution.draws.shape)
+            draws = sums.draws(request.chains * request.draws).reshape(solution.draws.shape)
             held = np.bincount(sums.model.held, minlength=len(counts)).astype(float)
             solution = solution._replace(rhat=np.ones(len(counts)), draws=draws, held=held)
         if sums and share < 1:

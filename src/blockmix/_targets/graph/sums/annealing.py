@@ -20,7 +20,7 @@ from blockmix._targets.graph.exact.holding import hold
 from blockmix._targets.graph.model.adjacency import Adjacency
 from blockmix._targets.graph.model.factors import Factors
 from blockmix._targets.graph.pooling import Finding
-from blockmix._targets.graph.sums.bridge import bridged, overlap_doubts
+from blockmix._targets.graph.sums.bridge import bridge_finding, bridged
 from blockmix._targets.graph.sums.singly import Block, block_of
 from blockmix._targets.graph.target import Values
 
@@ -106,9 +106,7 @@ class Annealing:
             # Errors above 1 are mostly bias, which does not average out.
             variance = np.where(variances[useful] > 1, shares, shares**2) @ variances[useful]
             value, work = shares @ values[useful], steps[useful].sum() * self.step_operations
-            self.log_z = Finding(
-                np.array([value]), np.array([variance]), overlap_doubts(variance), work
-            )
+            self.log_z = bridge_finding(value, variance, work)
 
 
 def _annealed(job: _Job, task: tuple[Values, bool, int]) -> tuple[Floats, float]:

@@ -8,6 +8,7 @@ from scipy.special import log_expit, logsumexp
 
 from blockmix._engine.diagnostics.verdict import Doubt
 from blockmix._runtime.arrays import Floats
+from blockmix._targets.graph.pooling import Finding
 
 MAX_LOG_Z_ERROR = 0.2  # A larger standard error rests on too few draws to be trusted.
 _POOR_OVERLAP = Doubt(
@@ -16,9 +17,11 @@ _POOR_OVERLAP = Doubt(
 )
 
 
-def overlap_doubts(variance: float) -> tuple[Doubt, ...]:
-    """What speaks against an estimate of ln Z that has this variance."""
-    return (_POOR_OVERLAP,) * bool(variance > MAX_LOG_Z_ERROR**2)
+def bridge_finding(log_z: float, variance: float, work: float) -> Finding | None:
+    """With a doubt if the variance is large, and None if it is infinite."""
+    doubts = (_POOR_OVERLAP,) * bool(variance > MAX_LOG_Z_ERROR**2)
+    finding = Finding(np.array([log_z]), np.array([variance]), doubts, work)
+    return finding if variance < math.inf else None
 
 
 def pooled_bridges(bridges: list[tuple[float, float]]) -> tuple[float, float]:

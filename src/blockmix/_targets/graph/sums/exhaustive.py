@@ -39,7 +39,7 @@ class Listing(NamedTuple):
     layers: Layers | None = None  # A quicker way to the same sums.
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
         return math.prod(self.model.counts.tolist())
 
 
@@ -66,7 +66,7 @@ def plan_listing(
             listing = _tried(model, layers_of(factors, model.held), most, rng)
             extra = (
                 draws * model.block.operations()
-                + min(draws * model.task_size(listing.operations / listing.count), listing.count)
+                + min(draws * model.task_size(listing.operations / listing.size), listing.size)
                 * model.operations()[0]
             )
             if listing.operations + extra < most:
@@ -78,7 +78,7 @@ def _tried(
     model: LabelModel, layers: Layers | None, most: float, rng: np.random.Generator
 ) -> Listing:
     """Count the work for a few runs of labels, since neighbours share some and zeros save some."""
-    count = Listing(model, 0.0).count
+    count = Listing(model, 0.0).size
     if layers:
         return Listing(model, count * layers.operations(), layers)
     estimate = count * model.operations()[1]
@@ -94,7 +94,7 @@ def list_all(
     listing: Listing, draws: int, rng: np.random.Generator, workers: Workers, budget: Budget
 ) -> Exact:
     """Raise `ImpossibleError` if no label has mass, and `OutOfTimeError` once that is plain."""
-    model, count = listing.model, listing.count
+    model, count = listing.model, listing.size
     size = model.task_size(listing.operations / count)
     tasks = [range(first, min(first + size, count)) for first in range(0, count, size)]
     logs, log_z, marginals = np.empty(len(tasks)), -math.inf, np.zeros(model.states)

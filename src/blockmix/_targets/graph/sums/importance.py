@@ -91,10 +91,11 @@ class LabelSum:
         (old, old_variance), (new, variance) = (one.estimate[:2] for one in self.rounds[-2:])
         return abs(new - old) <= MAX_DEVIATIONS * math.sqrt(old_variance + variance) + _NEGLIGIBLE
 
-    def include(self, labels: Values) -> None:
-        """List these labels."""
-        keys, firsts = np.unique(keys_of(labels), return_index=True)
-        labels = labels[firsts[~np.isin(keys, self.keys)]]
+    def include(self, labels: Values, most: int) -> None:
+        """List these labels; of more than the `most` new ones, those that come oftenest."""
+        keys, firsts, counts = np.unique(keys_of(labels), return_index=True, return_counts=True)
+        new = ~np.isin(keys, self.keys)
+        labels = labels[firsts[new][np.lexsort((firsts[new], -counts[new]))[:most]]]
         logs = self._weigh(labels)[0]
         if (unit := logs.max(initial=self._log_listed)) > -math.inf:
             weights = np.exp(logs - unit)

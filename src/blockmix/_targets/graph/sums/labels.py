@@ -72,7 +72,8 @@ class LabelModel(NamedTuple):
         """Each variable's entries over their total."""
         starts = self.block.state_starts
         totals = np.maximum(np.add.reduceat(sums, starts[:-1]), np.finfo(float).tiny)
-        return sums / np.repeat(totals, np.diff(starts))
+        laws: Floats = sums / np.repeat(totals, np.diff(starts))
+        return laws
 
     def weigh(
         self,

@@ -35,7 +35,12 @@ class Layers(NamedTuple):
 
     def operations(self) -> float:
         """The cost of a label."""
-        return 0.9 * self.rows[0].size + 3.0 * len(self.outside.scopes) + 2 * self.width + 100
+        return (
+            1.3 * math.prod(self.rows.shape[1:])
+            + 3.0 * len(self.outside.scopes)
+            + 2 * self.width
+            + 100
+        )
 
     def summed(self, labels: Values) -> tuple[float, Floats]:
         """The log of these labels' total weight, and the marginals given that the label is one."""

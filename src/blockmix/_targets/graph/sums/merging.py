@@ -25,7 +25,7 @@ def merged(factors: Factors, order: Indices, most_entries: float) -> Factors:
     free_scopes *= np.isin(free_scopes, free_scopes[first_held < d])
     kinds = np.stack([free_scopes, np.minimum.reduceat(positions[factors.scopes], firsts)])
     members = np.lexsort((first_held, *kinds))
-    opens = np.diff(kinds[:, members], prepend=-1).any(axis=0)
+    opens = np.abs(np.diff(kinds[:, members], prepend=-1)).sum(axis=0) > 0
     scopes, owners = np.empty((2, len(factors.scopes)), np.int64)
     used = _pack(factors, members, opens, float(most_entries), scopes, owners)
     scopes, owners = scopes[:used], owners[:used]

@@ -1,8 +1,8 @@
-"""A small autoregressive network (Germain and others, 2015), which corrects a mixture's odds.
+"""A small autoregressive network (Germain and others, 2015), which corrects a product law.
 
 A *feature* is a state of a held variable, other than its commonest. For each feature the network
-adds a term to the log odds that the mixture gives it. That term reads the features of earlier
-variables only: directly, and through one layer of rectified units.
+adds a term to its log odds under a mixture of one component. That term reads the features of
+earlier variables only: directly, and through one layer of rectified units.
 """
 
 import math
@@ -38,7 +38,7 @@ class Network(NamedTuple):
     def operations(self) -> float:
         """The cost of a step of training."""
         size = self.weights.size + self.outputs.size
-        return 1e5 + 2 * size + BATCH * (0.06 * size + 4 * sum(self.weights.shape))
+        return 1e5 + 2 * size + BATCH * (0.06 * size + 6 * sum(self.weights.shape))
 
 
 def too_large(counts: Indices) -> bool:
@@ -75,17 +75,21 @@ def trained(
     """After so many steps of Adam (Kingma and Ba, 2015) up the likelihood of the `labels`."""
     weights, outputs, masks = network.weights.copy(), network.outputs.copy(), _masks(network)
     count, units = outputs.shape
-    inputs, odds = np.ones((BATCH, count + 1), np.float32), np.empty((BATCH, count), np.float32)
+    inputs, rows = np.ones((BATCH, count + 1), np.float32), np.arange(BATCH)[:, None]
+    laws, featured = mixture.laws[:, 0], network.features >= 0
+    odds = (laws / np.repeat(laws[~featured], np.diff(mixture.starts)))[featured].astype(np.float32)
     # Centred inputs keep each weight's step from moving the constant too.
     frequencies = np.bincount((labels + mixture.starts[:-1]).ravel(), minlength=len(mixture.laws))
-    means = np.append(frequencies[network.features >= 0] / len(labels), 0).astype(np.float32)
+    means = np.append(frequencies[featured] / len(labels), 0).astype(np.float32)
     weights[-1] += means @ weights
     moments = [np.zeros((2, part.size), np.float32) for part in (weights, outputs)]
     penalty = _PENALTY / math.sqrt(len(labels))
     for step in range(steps):
         if budget.late():
             break
-        _encode(network, mixture, labels[rng.integers(len(labels), size=BATCH)], inputs, odds)
+        batch = labels[rng.integers(len(labels), size=BATCH)] + mixture.starts[:-1]
+        inputs[:, :-1] = 0
+        inputs[rows, network.features[batch]] = 1  # States that are no feature go to the constant.
         centred = inputs - means
         sums = centred @ weights
         active = np.maximum(sums[:, :units], 0)
@@ -106,33 +110,6 @@ def _masks(network: Network) -> tuple[Singles, Singles]:
     owners = np.repeat(variables, np.diff(network.feature_starts))
     weights = np.append(owners, -1)[:, None] <= np.append(owners, owners - 1)
     return weights.astype(np.float32), (owners < owners[:, None]).astype(np.float32)
-
-
-@vectorized
-def _encode(
-    network: Network, mixture: Mixture, labels: Values, inputs: Singles, odds: Singles
-) -> None:
-    """Write the labels' features, and each one's odds against the states that are no feature."""
-    shares = np.empty(len(mixture.shares))
-    for row, label in enumerate(labels):
-        for m in range(len(shares)):
-            shares[m] = mixture.shares[m]
-        for j, value in enumerate(label):
-            others, chosen = 0.0, 1.0
-            for state in range(mixture.starts[j], mixture.starts[j + 1]):
-                mass, f = 0.0, network.features[state]
-                for m in range(len(shares)):
-                    mass += shares[m] * mixture.laws[np.uint64(state), m]
-                chosen = mass if state == mixture.starts[j] + value else chosen
-                if f >= 0:
-                    inputs[row, f], odds[row, f] = state == mixture.starts[j] + value, mass
-                else:
-                    others += mass
-            for f in range(network.feature_starts[j], network.feature_starts[j + 1]):
-                odds[row, f] /= others
-            scale, state = 1 / chosen, np.uint64(mixture.starts[j] + value)
-            for m in range(len(shares)):
-                shares[m] = shares[m] * mixture.laws[state, m] * scale + 1e-200
 
 
 @vectorized

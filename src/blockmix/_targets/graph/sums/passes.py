@@ -57,9 +57,9 @@ def space_for(schedule: Schedule, sums: int = 0) -> Space:
     messages = len(buckets) + int(buckets[:, COLUMNS].sum())
     lengths = [schedule.room, messages * (sums > 0), len(buckets), len(schedule.held), 3]
     lengths += [int(np.diff(states).max())] * 2 + [sums, sums * int(states[-1])]
-    rows = np.zeros((sum(lengths) + 1) * LANES)
-    skip = -(rows.ctypes.data // 8) % LANES  # So that each row is one cache line.
-    rows = rows[skip : skip + sum(lengths) * LANES].reshape(-1, LANES)
+    room = np.zeros((sum(lengths) + 1) * LANES)
+    skip = -(room.ctypes.data // 8) % LANES  # So that each row is one cache line.
+    rows = room[skip : skip + sum(lengths) * LANES].reshape(-1, LANES)
     return Space(*np.split(rows, np.cumsum(lengths[:-1])))
 
 

@@ -1,11 +1,12 @@
 """Rounds of label sums, with a proposal that learns from draws and from the labels' weights."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 from scipy.special import entr
 
-from blockmix._engine.core.budget import Budget
+from blockmix._engine.core.budget import Budget, OutOfTimeError
 from blockmix._engine.diagnostics.verdict import Doubt
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.blas import one_blas_thread
@@ -18,8 +19,8 @@ from blockmix._targets.graph.model.naming import starts_of
 from blockmix._targets.graph.pooling import Finding
 from blockmix._targets.graph.sums.bridge import (
     MAX_LOG_Z_ERROR,
+    bridge_finding,
     bridged,
-    overlap_doubts,
     pooled_bridges,
 )
 from blockmix._targets.graph.sums.importance import LabelSum, Sample
@@ -38,6 +39,7 @@ _MIN_LABELS = 256  # Of a round.
 _FITTING_SHARE = 0.25
 # For ln Z alone, so many times fewer labels get their laws; a label then costs so many weights.
 _THRIFT, _THRIFTY_COST = 10.0, 1.2
+_MAX_LOG_DEFICIT = 7.0
 _BATCHES = 4  # Of each chain's draws, which count as independent.
 _UNEVEN = Doubt(
     "A few labels carry most of the sums, so neither the estimates nor their standard errors can "
@@ -90,7 +92,7 @@ def model_for_sampling(
 class Summation:
     """Call `learn` first. After `advance`, there are findings of the `marginals` and of `log_z`.
 
-    If `bridging`, the second rests on the chains' draws too.
+    There may be a second of ln Z, by a `bridge`, which holds only if the chains have converged.
     """
 
     def __init__(
@@ -111,11 +113,17 @@ class Summation:
         self._checked_size, self._missed, self._shortfall = 0, 0.0, 0.0
         self.marginals: Finding | None = None
         self.log_z: Finding | None = None
-        self.work, self.bridging = 0.0, False
+        self.bridge: Finding | None = None
+        self.work = 0.0
 
     @property
     def log_lower(self) -> float:
         return self._sum.log_lower
+
+    @property
+    def complete(self) -> bool:
+        """Whether every label is listed."""
+        return len(self._sum.keys) == math.prod(self.model.counts.tolist())
 
     def learn(self, xs: Values) -> None:
         """Let the proposal reach these states with mass too."""
@@ -136,32 +144,30 @@ class Summation:
             sample = self._round(proposal, weighing, centre, laws_wanted)
         # A short round, as at the end of the time, would be blamed for what longer ones cover.
         if draws.size and 2 * len(sample.labels) >= self._checked_size:
-            self._check(proposal, sample, draws, operations / 5)
+            with suppress(OutOfTimeError):
+                self._check(proposal, sample, draws, operations / 5)
         self.work += budget.spent - before
         self.learn(np.concatenate(draws))
 
-        found, bridge = self._sum.estimate(), pooled_bridges(self._bridges)
+        found = self._sum.estimate()
         variance = found.log_z_variance + self._shortfall**2
         variances = found.variances + self._missed**2 * found.marginals * (1 - found.marginals)
         doubts = (_UNEVEN,) * bool(variance > MAX_LOG_Z_ERROR**2)
         doubts += (_UNSETTLED,) * (not doubts and not self._sum.settled())
         self.marginals = Finding(found.marginals, variances, doubts, self.work)
-        self.bridging = bool(bridge[1] < (math.inf if doubts else variance / 4))
-        value, variance = bridge if self.bridging else (found.log_z, variance)
-        doubts = overlap_doubts(variance) if self.bridging else doubts
-        self.log_z = Finding(np.array([value]), np.array([variance]), doubts, self.work)
+        self.log_z = Finding(np.array([found.log_z]), np.array([variance]), doubts, self.work)
+        self.bridge = bridge_finding(*pooled_bridges(self._bridges), self.work)
 
-    def draws(self) -> Values:
-        """States whose labels are picked by their weights."""
-        return self.model.completed(self._sum.picks, int(self._rng.integers(2**63)))
+    def draws(self, count: int) -> Values:
+        """States whose labels are picked by their weights; no more than were planned for."""
+        return self.model.completed(self._sum.picks[:count], int(self._rng.integers(2**63)))
 
     def _take_news(self, operations: float) -> None:
         """List some of them, and start the proposal afresh if another mixture fits far better."""
         news, self._news, old = self._news, self._news[:0], self._proposal
         if not len(news):
             return
-        listed = max(int(operations / 4 / self._label_operations), 1)
-        self._sum.include(news[:: -(-len(news) // listed)])
+        self._sum.include(news, max(int(operations / 2 / sum(self.model.operations())), 1))
         self._add_examples(news)
         # A network can follow modes by itself, and reaches further between them than a mixture.
         operations *= too_large(self.model.counts)
@@ -206,7 +212,9 @@ class Summation:
         ratios = np.full(len(labels), math.inf)
         logs = weigh_all(self.model, self._workers, self._budget, labels[sampled])[0]
         ratios[sampled] = logs - log_q[sampled]
-        beyond = (sampled & (ratios - last.log_size > last.log_heaviest)).reshape(-1, length)
+        # The target's own draws seldom have a ratio far below Z, but those of a stuck chain may.
+        least = max(last.log_heaviest + last.log_size, log_z - _MAX_LOG_DEFICIT)
+        beyond = (sampled & (ratios > least)).reshape(-1, length)
         missed, error = beyond.mean(), beyond.mean(axis=1).std() / math.sqrt(len(beyond))
         # About as much as the heaviest label stood for lies beyond it, and the variance has that.
         self._missed = missed * (missed - 2 * error > math.exp(min(last.log_heaviest - log_z, 0)))
@@ -233,10 +241,10 @@ class Summation:
             if (cost := mixture.operations(self._examples)) < operations / 3:
                 mixture, operations = mixture.improved(self._examples, 1), operations - cost
                 self._budget.charge(cost)
-            cost = network.operations() + BATCH * (mixture.laws.size + 6 * len(mixture.laws))
-            steps = int(min(operations / cost, _MAX_EPOCHS * len(self._examples) / BATCH))
-            steps *= len(network.outputs) > 0
-            network = trained(network, mixture, self._examples, steps, self._rng, self._budget)
+            cost, steps = network.operations(), 0
+            if len(network.outputs):
+                steps = int(min(operations / cost, _MAX_EPOCHS * len(self._examples) / BATCH))
+                network = trained(network, mixture, self._examples, steps, self._rng, self._budget)
         self._budget.charge(steps * cost)
         self._proposal = Proposal(mixture, network)
         return self._proposal
