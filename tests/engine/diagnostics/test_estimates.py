@@ -17,7 +17,7 @@ def estimated(site, block=None, batches=64):
     series = np.stack([site, 0 * site if block is None else block], axis=2)
     sums = series.reshape(chains, batches, -1, 2, d).sum(axis=2).astype(float)
     visits = np.full(sums.shape, steps / batches) * [[1], [block is not None]]
-    return estimate(sums, visits, np.arange(d + 1), steps)
+    return estimate(sums, visits, np.arange(d + 1), steps)[:3]
 
 
 @pytest.mark.parametrize(("leave", "steps"), [(0.5, 320), (0.05, 2048), (0.01, 8960)])

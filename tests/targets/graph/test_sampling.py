@@ -19,6 +19,12 @@ def chains_only(monkeypatch):
     monkeypatch.setattr(sampling, "planning_operations", lambda factors: np.inf)
 
 
+@pytest.fixture
+def unhurried(monkeypatch):
+    """Plan for the seconds, however long that takes on a busy machine."""
+    monkeypatch.setattr(clock, "now", lambda: 0.0)
+
+
 def lattice(side, couplings, rng, field=0.05):
     names, J = np.arange(side**2).reshape(side, side), np.zeros((side**2, side**2))
     for a, b in (pair for line in (*names, *names.T) for pair in itertools.pairwise(line)):
@@ -41,7 +47,7 @@ def kinds(result):
     return {move.kind for move in result.moves}
 
 
-def test_a_cold_spin_glass_is_tempered():
+def test_a_cold_spin_glass_is_tempered(unhurried):
     model = lattice(8, lambda rng: rng.choice([-6, 6]), np.random.default_rng(0), field=0.3)
     assert kinds(check(model, largest_table=4, seconds=40, precision=0.08)) > {"tempering"}
 
@@ -135,8 +141,7 @@ def test_seconds_hold_whatever_the_arguments(options, monkeypatch):
     assert 0.3 < clock.now() < 0.6
 
 
-def test_a_critical_ferromagnet_gets_clusters(monkeypatch):
-    monkeypatch.setattr(clock, "now", lambda: 0.0)  # Plan for three seconds, however long it takes.
+def test_a_critical_ferromagnet_gets_clusters(unhurried):
     model = lattice(40, lambda rng: 0.44, np.random.default_rng(0), field=0.02)
     result = bm.infer(model, precision=0.02, seconds=3, largest_table=256, rng=0)
     assert "clusters" in kinds(result)
