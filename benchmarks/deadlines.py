@@ -24,7 +24,6 @@ def cases(data):
     capped = {"largest_table": 4096}
     yield "Grids_16", grid.graph, capped
     yield "Grids_16, 1,024 chains", grid.graph, capped | {"chains": 1024}
-    yield "Grids_16, 4,000 chains", grid.graph, capped | {"chains": 4000, "draws": 10}
     yield "Grids_16, 100,000 draws", grid.graph, capped | {"draws": 100_000}
     yield "Grids_16, ln Z", grid.graph, capped | {"log_z": True}
     yield "Grids_16, no cap on tables", grid.graph, {}

@@ -130,9 +130,7 @@ def test_no_ladder_hides_a_support_in_pieces():
         def starts(self, count):
             return np.tile([[0], [1]], (count // 2, D))
 
-    outcome = run(
-        by_count(np.where((ONES == 2) | (ONES == 3), -np.inf, 0))[0], BothPieces, steps=999
-    )
+    outcome = run(by_count(np.where(ONES == D // 2, -np.inf, 0))[0], BothPieces, steps=999)
     assert len(outcome.kernel.betas) == 1
     assert Fault.DISAGREEMENT in faults(outcome)
 

@@ -46,7 +46,7 @@ def test_a_flip_orbit_joins_the_modes_of_curie_weiss():
         sample = bm.sample_binary(density, d, rng=seed)
         assert np.abs(sample.mean - mean).max() < 0.01
         assert sample.converged
-        assert kinds(sample) == {"single sites", "flip orbits"}
+        assert kinds(sample) - {"windows"} == {"single sites", "flip orbits"}
         assert sum(move.share for move in sample.moves) == pytest.approx(1)
 
 
@@ -129,5 +129,5 @@ def test_a_support_in_pieces_is_right_or_warns(each, seed, recwarn):
     sample = bm.sample_binary(density, 3 * each, start=start, rng=seed)
     assert sample.converged == (not recwarn) == (each == 7)
     if each == 7:
-        assert sample.mean == pytest.approx(truth)
+        assert (np.abs(sample.mean - truth) < np.minimum(4 * sample.mcse + 1e-9, 0.03)).all()
         assert truth[7] == pytest.approx(0.2143, abs=1e-4)

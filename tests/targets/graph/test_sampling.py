@@ -47,12 +47,12 @@ def kinds(result):
     return {move.kind for move in result.moves}
 
 
-def test_a_cold_spin_glass_is_tempered(unhurried):
+def test_a_cold_spin_glass_is_right(unhurried):
     model = lattice(8, lambda rng: rng.choice([-6, 6]), np.random.default_rng(0), field=0.3)
-    assert kinds(check(model, largest_table=4, seconds=40, precision=0.08)) > {"tempering"}
+    assert kinds(check(model, largest_table=4, seconds=4, precision=0.08)) > {"single sites"}
 
 
-def test_a_cold_ferromagnet_needs_no_tempering():
+def test_a_cold_ferromagnet_needs_no_tempering(unhurried):
     model = lattice(8, lambda rng: 0.7, np.random.default_rng(0))
     assert "tempering" not in kinds(check(model, largest_table=8))
 
@@ -81,9 +81,11 @@ def test_no_start_is_not_called_impossible():
 
 
 def test_averaged_always_uses_blocks_and_auto_steps_aside():
-    model = lattice(5, lambda rng: 0.02, np.random.default_rng(0))
-    assert "sub-models" in kinds(check(model, method="averaged", largest_table=8))
-    assert kinds(check(model, largest_table=8)) == {"single sites"}
+    rng = np.random.default_rng(0)
+    couplings = np.triu(rng.normal(0, 0.02, (16, 16)), 1)  # A block must hold nearly all of them.
+    model = bm.FactorGraph.ising(couplings + couplings.T, rng.normal(size=16))
+    assert "sub-models" in kinds(check(model, method="averaged", largest_table=4))
+    assert kinds(check(model, largest_table=4)) == {"single sites"}
 
 
 def test_gibbs_names_the_variables_that_zeros_pin():

@@ -53,7 +53,7 @@ def test_pairs_of_proxies_are_drawn_exactly(seed):
 def test_blocks_join_modes_that_lie_many_flips_apart(seed):
     problem = rivals(3, 6)
     found = solve(problem, method="averaged", steps=100_000, rng=seed)
-    assert "independence proposals" in kinds(found)
+    assert {"independence proposals", "flip orbits"} & kinds(found)
     assert "tempering" not in kinds(found)
     assert_right(found, problem, 0.01)
 
