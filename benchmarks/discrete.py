@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 
 import blockmix as bm
 
-STEPS, CHAINS, RUNS, PEER_RUNS = 2000, 4, 10, 3
+STEPS, CHAINS, RUNS, PEER_RUNS = 2000, 4, 6, 2
 
 
 class Law(NamedTuple):

@@ -47,3 +47,16 @@ def test_informed_flips_keep_pi_and_tally_without_bias(family, beta, proposals):
     sums, visits = np.tensordot(pi, sums, 1), np.tensordot(pi, visits, 1)
     np.testing.assert_allclose(sums, pi @ states * visits, atol=1e-7)
     assert visits.any() == (beta == 1)
+
+
+def test_informed_flips_keep_pi_where_a_base_leaves_nothing_to_gain():
+    X, _ = simulated("binomial", 12, 4)
+    y = (X[:, 0] + X[:, 1] > 0).astype(float)
+    space = glm_space(problem_of("binomial", X, y, 12.0, 0.5, [], [1, 1, 1, 1]))
+    states = all_states(space)
+    logs = np.array([space.log_weight(loaded(space, x)) for x in states])
+    P, sums, visits = exact_matrix(space, InformedFlips(2, 1), logs)
+    pi = softmax(logs)
+    np.testing.assert_allclose(pi @ P, pi, atol=1e-7)
+    sums, visits = np.tensordot(pi, sums, 1), np.tensordot(pi, visits, 1)
+    np.testing.assert_allclose(sums, pi @ states * visits, atol=1e-7)

@@ -8,6 +8,7 @@ They serve as proposals, so that only the models that are proposed need fits of 
 import math
 from typing import Any, NamedTuple
 
+from blockmix._engine.core.dispatch import either_way
 from blockmix._engine.core.protocols import Turn, commit, normalize, share_of
 from blockmix._engine.core.randomness import below, chance, search
 from blockmix._engine.core.tally import BLOCK
@@ -61,7 +62,7 @@ def _scoring_cost(space: GlmSpace) -> float:
     return len(space.owners) * (20 + (space.width() + 2) * (4 + len(space.data.y) / 16))
 
 
-@hot
+@either_way
 def _update(space: GlmSpace, state: State, turn: Turn, proposals: int) -> bool:
     """Move within a random block, and say if the model changed. Of d terms, choice d is none."""
     d, size, term = len(state.x), 0, turn.variables[:1]
