@@ -47,6 +47,12 @@ def test_every_exact_number_agrees_with_the_paper(everything, results):
     assert "warning" not in everything[1].stderr
 
 
+def test_each_table_of_misses_is_followed_by_its_cause(everything):
+    tables = [part for part in everything[1].stdout.split("\n\n") if "not met" in part]
+    assert tables
+    assert all(part.count("Why: ") == 1 and "a fault" not in part for part in tables)
+
+
 def test_the_folder_holds_the_figures_the_data_and_the_page(everything, results):
     folder = everything[0]
     images = sorted(folder.glob("*.png"))

@@ -104,6 +104,20 @@ def test_only_the_expected_warning_is_silenced_and_only_meanwhile():
     assert warnings.filters == before
 
 
+def test_each_group_is_spread_over_the_run_and_comes_back_in_order():
+    ran = []
+
+    def task(name, index):
+        ran.append(name)
+        return index
+
+    sizes = {"slow": 4, "quick": 100, "none": 0}
+    groups = {name: [partial(task, name, i) for i in range(size)] for name, size in sizes.items()}
+    with ThreadPoolExecutor(1) as thread, Workers(thread) as workers:
+        assert gather(workers, "", **groups) == {name: [*range(n)] for name, n in sizes.items()}
+    assert [ran[at : at + 26].count("slow") for at in range(0, 104, 26)] == [1] * 4
+
+
 def test_errors_per_second_scale_with_the_root_of_the_speed():
     errors = {"errors": {"5000": dict.fromkeys(("pip", "pair", "size", "prediction"), 0.1)}}
     timing = {"setup_seconds": 2.0, "steps_per_second": 500_000}

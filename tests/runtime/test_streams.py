@@ -83,6 +83,20 @@ def test_progress_estimates_the_time_left(monkeypatch, total, done, at, now, sta
     assert shown == status
 
 
+def test_the_time_left_leaves_out_a_slow_start(monkeypatch):
+    """The first of 1,000 tasks takes a minute, and the others a tenth of a second each."""
+    clock = iter([0, 60, 60, *(60 + task / 10 for task in range(1, 200)), 79.9])
+    monkeypatch.setattr(display.time, "perf_counter", clock.__next__)
+    stage = display._Stage("Working", 1000)
+    stage.advance(1)
+    early = stage.status()
+    for _ in range(199):
+        stage.advance(1)
+    later = stage.status()
+    monkeypatch.undo()
+    assert (early, later) == ("0%", "20%, about 80 s left")
+
+
 @pytest.mark.parametrize("terminal", [False, True])
 def test_the_log_and_the_bar_both_show_the_estimate(monkeypatch, capsys, terminal):
     monkeypatch.setattr(display, "_QUIET_SECONDS", 0.05)

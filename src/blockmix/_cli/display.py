@@ -10,6 +10,7 @@ from blockmix._runtime import progress
 
 _QUIET_SECONDS = 1.0
 _LOG_EVERY_SECONDS = 10.0
+_MIN_SHARE = 0.01  # With less done, no time left is shown.
 _one_at_a_time = threading.Lock()
 
 
@@ -19,20 +20,29 @@ class _Stage(threading.Thread):
     def __init__(self, title: str, total: float | None) -> None:
         super().__init__(daemon=True)
         self.title, self.total, self.done = title, total, 0.0
-        self.began = self.advanced = time.perf_counter()
+        self.began = time.perf_counter()
+        self.marks: tuple[tuple[float, float], ...] = ()  # (done, when), each time done doubled.
+        self.advanced = self.began
         self.finished = threading.Event()
 
     def advance(self, amount: float) -> None:
         self.done += amount
         self.advanced = time.perf_counter()
+        if self.done > 2 * (self.marks[-1][0] if self.marks else 0):
+            self.marks += ((self.done, self.advanced),)
 
     def status(self) -> str:
         """The share done and the time left, as far as they are known."""
         if not self.total:
             return ""
         share, now = min(self.done / self.total, 1.0), time.perf_counter()
-        # The pace is that up to the last advance; since then, the clock counts down.
-        left = (self.advanced - self.began) / share - (now - self.began) if 0 < share < 1 else 0
+        # The first work waits for the compiler, so the pace is that of the last half or more.
+        earlier = [mark for mark in self.marks if 2 * mark[0] <= self.done]
+        before, since = earlier[-1] if earlier else (0.0, self.began)
+        left = 0.0
+        if _MIN_SHARE <= share < 1:
+            pace = (self.advanced - since) / (self.done - before)
+            left = pace * (self.total - self.done) - (now - self.advanced)
         return f"{share:.0%}, about {_duration(left)} left" if left > 0 else f"{share:.0%}"
 
     def run(self) -> None:

@@ -45,21 +45,24 @@ def run(source: np.random.Generator, workers: Workers, effort: Effort) -> Outcom
         ]
 
     banded = {"names": tuple(OBJECTIVES), "mass": "balanced"}
+    size = len(FIELDS) * len(BETAS)
+    grid_tasks = [
+        partial(_cell, beta, h, seed, refine=grid == 0)
+        for (grid, h, beta), seed in zip(cells, seeds(source, len(cells)), strict=True)
+    ]
     found = gather(
         workers,
         "Curie-Weiss",
         fastest=[partial(fastest_trial, chain, seed) for seed in chosen[: effort.refined]],
         auto=trials("auto", effort.refined),
         balanced_auto=trials("auto", effort.refined, **banded),
-        cells=[
-            partial(_cell, beta, h, seed, refine=grid == 0)
-            for (grid, h, beta), seed in zip(cells, seeds(source, len(cells)), strict=True)
-        ],
+        refined_cells=grid_tasks[:size],
+        cells=grid_tasks[size:],
         balanced=trials("spectral", effort.refined, **banded),
         spectral=trials("spectral", effort.seeds),
         top_modes=[partial(top_modes, chain, seed) for seed in chosen],
     )
-    size = len(FIELDS) * len(BETAS)
+    measured = found["refined_cells"] + found["cells"]
     results = {
         "cold": {
             "P": unaveraged(chain),
@@ -72,7 +75,7 @@ def run(source: np.random.Generator, workers: Workers, effort: Effort) -> Outcom
             "auto": found["balanced_auto"],
             "fastest": found["fastest"],
         },
-        "grids": [found["cells"][at : at + size] for at in range(0, len(cells), size)],
+        "grids": [measured[at : at + size] for at in range(0, len(cells), size)],
     }
     return Outcome(results, {})
 

@@ -87,8 +87,13 @@ def compute(names: Sequence[str], seed: int, executor: Executor | None) -> dict[
     streams = dict(
         zip(EXPERIMENTS, np.random.default_rng(seed).spawn(len(EXPERIMENTS)), strict=True)
     )
+    outcomes = {}
     with Workers(executor) as workers:
-        return {name: EXPERIMENTS[name].run(streams[name], workers, EFFORT) for name in names}
+        for number, name in enumerate(names, 1):
+            if len(names) > 1:  # The time left that follows is this experiment's alone.
+                progress.note(f"Experiment {number} of {len(names)}")
+            outcomes[name] = EXPERIMENTS[name].run(streams[name], workers, EFFORT)
+    return outcomes
 
 
 def write(folder: str, outcomes: dict[str, Outcome], seed: int) -> list[Section]:

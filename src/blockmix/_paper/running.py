@@ -14,6 +14,7 @@ from blockmix._runtime.parallel import Workers
 Record: TypeAlias = dict[str, Any]  # Holds only what JSON can.
 Task: TypeAlias = Callable[[], Any]  # A partial of a module-level function, so that it pickles.
 
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 _lock = threading.Lock()
 _holders: list[ExitStack] = []
 
@@ -37,11 +38,23 @@ class Outcome(NamedTuple):
 
 
 def gather(workers: Workers, title: str, **groups: Sequence[Task]) -> dict[str, list[Any]]:
-    """Run all the groups' tasks at once. List the slow groups first, so that no core ends idle."""
+    """Run all the groups' tasks at once.
+
+    Groups differ in cost a thousandfold, and the time left is reckoned from the share of tasks
+    done. So each group is spread evenly over the run, out of step with the others.
+    """
+    places = sorted(
+        ((index + number * _GOLDEN_RATIO % 1) / len(group), name, index)
+        for number, (name, group) in enumerate(groups.items())
+        for index in range(len(group))
+    )
     with _expecting_collapse():
-        tasks = [task for group in groups.values() for task in group]
-        results = iter(workers.map(_perform, tasks, title=title))
-    return {name: [next(results) for _ in group] for name, group in groups.items()}
+        tasks = [groups[name][index] for _, name, index in places]
+        results = workers.map(_perform, tasks, title=title)
+    found: dict[str, list[Any]] = {name: [] for name in groups}
+    for (_, name, _), result in zip(places, results, strict=True):
+        found[name].append(result)
+    return found
 
 
 def _perform(task: Task) -> Any:

@@ -48,7 +48,7 @@ def run(source: np.random.Generator, workers: Workers, effort: Effort) -> Outcom
             for index, (data, seed) in enumerate(chosen)
             if name not in _REFINED or index < effort.refined
         ]
-        for name in sorted(KERNEL_NAMES, key=lambda name: name not in _REFINED)
+        for name in KERNEL_NAMES
     }
     exact = [partial(_exact_sums, data) for data, _ in chosen]
     fastest = [partial(_try_fastest, data, seed) for data, seed in chosen[: effort.refined]]
