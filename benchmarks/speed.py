@@ -108,10 +108,10 @@ def one_product(chain):
     return min((measure(lambda: P @ vector) for _ in range(60)), key=lambda run: run.seconds)
 
 
-def in_products(work, chain, objective, reached, method="auto"):
-    bm.partition(bm.models.curie_weiss(13, 1.5), K, objective, method=method, starts=1, rng=0)
+def in_products(work, chain, objective, reached):
+    bm.partition(bm.models.curie_weiss(13, 1.5), K, objective, rng=0)
     product = one_product(chain)
-    ours = measure(lambda: bm.partition(fresh(chain), K, objective, method=method, rng=0))
+    ours = measure(lambda: bm.partition(fresh(chain), K, objective, rng=0))
     ratio = f"{ours.seconds / product.seconds:,.0f} products"
     report(work, ours, "one product", product, ratio, reached(ours.result))
     return ours.result, product
@@ -143,12 +143,6 @@ def million(data):
             objective,
             lambda best, rival=rival: f"{best.value:.4f}; F's partition {rival:.4f}",
         )
-
-
-def spectral(data):
-    bm.partition(bm.models.curie_weiss(17, 1.5), K, method="spectral", starts=1, rng=0)
-    work, chain = "paper's method, Curie-Weiss d=20", bm.models.curie_weiss(20, 1.5)
-    in_products(work, chain, bm.OneStep(), lambda best: f"F {best.value:.4f}", "spectral")
 
 
 def indefinite(data):
@@ -240,17 +234,7 @@ def command(data):
 
 SECTIONS = {
     section.__name__: section
-    for section in (
-        small,
-        million,
-        spectral,
-        indefinite,
-        road,
-        growth,
-        sampling,
-        stationary,
-        command,
-    )
+    for section in (small, million, indefinite, road, growth, sampling, stationary, command)
 }
 
 
