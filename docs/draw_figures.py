@@ -1,7 +1,9 @@
-"""Redraw the manual's pictures: `python docs/draw_figures.py`, from the repository's root."""
+"""Redraw the manual's pictures: `python docs/draw_figures.py [NAME ..]`, from the root."""
 
 import doctest
+import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numba
@@ -12,7 +14,7 @@ from scipy.special import gammaln, softmax
 import blockmix as bm
 
 DOCS = Path(__file__).parent
-STUDIES = ("study-pedigree", "study-diabetes", "tutorial")
+STUDIES = ("study-pedigree", "study-diabetes", "study-block-size", "tutorial")
 SPINS = 100
 
 
@@ -49,6 +51,25 @@ def stuck_and_mixing():
     return figure
 
 
+def idea():
+    """The paper's dumbbell, with the blocks of its Algorithm 2."""
+    chain = bm.models.dumbbell(0.08, 0.03)
+    labels = bm.partition(chain, 4, method="spectral", mass=None, rng=0).labels
+    ring = np.exp(2j * np.pi * np.arange(20) / 20)
+    places = np.append(ring - 1.4, 1.4 - ring / ring[1])
+    figure = Figure(figsize=(9, 2.6), layout="constrained")
+    graph, distances = figure.subplots(1, 2, width_ratios=(3, 2))
+    bm.plot.graph(chain, labels, np.c_[places.real, places.imag], ax=graph)
+    for name in list(graph.texts):
+        name.remove()
+    kernels = {"the walk alone": chain, "with draws in blocks": bm.averaged(chain, labels)}
+    bm.plot.worst_case_tv(kernels, ax=distances)
+    graph.set_title("Two rings, a weak bridge, and four blocks")
+    distances.set(title="Distance from equilibrium", xlabel="Step", ylabel="")
+    distances.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
 def from_page(name):
     """The `figure` that a page's examples make."""
     names = {}
@@ -58,6 +79,7 @@ def from_page(name):
 
 
 if __name__ == "__main__":
-    figures = {"stuck": stuck_and_mixing(), **{name: from_page(name) for name in STUDIES}}
-    for name, figure in figures.items():
-        figure.savefig(DOCS / "figures" / f"{name}.png", dpi=110)
+    drawers = {"idea": idea, "stuck": stuck_and_mixing}
+    drawers |= {name: partial(from_page, name) for name in STUDIES}
+    for name in sys.argv[1:] or drawers:
+        drawers[name]().savefig(DOCS / "figures" / f"{name}.png", dpi=110)
