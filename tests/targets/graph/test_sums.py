@@ -1,8 +1,9 @@
 """Sums over labels, held to brute force and to elimination."""
 
 import itertools
+import multiprocessing
 import warnings
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from blockmix._targets.graph import sampling, solve
 from blockmix._targets.graph.model.satisfying import Formula
 from blockmix._targets.graph.pooling import Finding, pooled
 from blockmix._targets.graph.solution import ImpossibleError
+from blockmix._targets.graph.sums.annealing import Annealing
 from blockmix._targets.graph.sums.bridge import bridged
 from blockmix._targets.graph.sums.exhaustive import Listing, list_all
 from blockmix._targets.graph.sums.labels import label_model
@@ -182,15 +184,39 @@ def test_ln_z_of_a_hot_model_whose_labels_are_all_light(annealed, monkeypatch):
     assert bm.infer(model, **options).log_z is None
 
 
-@pytest.mark.usefixtures("no_listing")
-def test_the_executor_changes_nothing():
-    model, results = glass(9, 2.0), []
-    for count in (1, 3):
-        with ThreadPoolExecutor(count) as executor:
-            options = {"largest_table": 16, "seconds": 3, "precision": 2e-3, "executor": executor}
-            results.append(bm.infer(model, log_z=True, rng=0, **options))
-    assert results[0].log_z == results[1].log_z
-    np.testing.assert_array_equal(*(joined(result.marginals) for result in results))
+@pytest.mark.usefixtures("no_clock")
+def test_the_executor_changes_nothing(monkeypatch):
+    """For listing, sampled sums and annealing in turn."""
+    model, spawn = glass(8, 1.0), multiprocessing.get_context("spawn")
+    options = {"largest_table": 16, "seconds": 2, "precision": 0.03, "log_z": True, "rng": 0}
+    with ThreadPoolExecutor(3) as threads, ProcessPoolExecutor(1, spawn) as process:
+        for module, name, value in [
+            (solve, "_LISTING_SHARE", 0.5),
+            (solve, "_LISTING_SHARE", 1e-9),
+            (sampling, "planning_operations", lambda factors: np.inf),
+        ]:
+            monkeypatch.setattr(module, name, value)
+            one, other = (bm.infer(model, executor=e, **options) for e in (threads, process))
+            assert (one.exact, one.log_z) == (value == 0.5, other.log_z)
+            np.testing.assert_array_equal(joined(one.marginals), joined(other.marginals))
+
+
+@pytest.mark.usefixtures("no_clock")
+def test_a_state_that_outweighs_the_estimate_refutes_it(monkeypatch):
+    run = Annealing.run
+
+    def far_too_low(annealing, *arguments):
+        run(annealing, *arguments)
+        annealing.log_z = Finding(np.zeros(1), np.full(1, 1e-6), (), 1.0)
+
+    monkeypatch.setattr(Annealing, "run", far_too_low)
+    monkeypatch.setattr(sampling, "planning_operations", lambda factors: np.inf)
+    readings = itertools.count()
+    monkeypatch.setattr(clock, "now", lambda: 1e-3 * next(readings))
+    with pytest.warns(bm.InputWarning) as caught:
+        result = bm.infer(glass(4, 0.5), method="averaged", log_z=True, seconds=2, rng=0)
+    assert any("outweigh the estimate" in str(one.message) for one in caught)
+    assert result.log_z == result.log_z_lower > 0
 
 
 @pytest.mark.usefixtures("no_clock")

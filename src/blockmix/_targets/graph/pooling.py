@@ -30,6 +30,9 @@ class Finding(NamedTuple):
         """The largest standard error."""
         return math.sqrt(self.variances.max())
 
+    def no_surer_than(self, error: float) -> "Finding":
+        return self._replace(variances=np.maximum(self.variances, error**2))
+
     def forecast(self, operations: float, power: float = 1.0) -> float:
         """The variance after so much more work, if it falls with this power of the work."""
         return float(self.variance * (self.work / (self.work + operations)) ** power)
