@@ -48,7 +48,7 @@ def summary(name, found, log_z, error):
         np.mean([error(flat(one.marginals)) for one in results]),
         max(abs(one.log_z - log_z) for one in results),
         max(one.log_z_mcse for one in results),
-        max(log_z - one.log_z_lower for one in results),
+        max(abs(log_z - one.log_z_lower) for one in results),
     ]
     counts = sum(one.exact for one in results), sum(one.converged for one in results)
     row(name, *(f"{figure:.2g}" for figure in figures), f"{np.mean(seconds):.1f}", *counts)
@@ -65,7 +65,7 @@ def public(given, **options):
         log_z = -71.789  # As the competition published it.
         if name != "linkage_11":
             log_z = bm.infer(model.graph, model.evidence, method="exact", seconds=600).log_z
-        found = runs(given, model.graph, model.evidence, method=given.method, **options)
+        found = runs(given, model.graph, model.evidence, **options)
         summary(name, found, log_z, lambda marginals, model=model: model.errors(marginals).mean())
 
 
@@ -77,10 +77,10 @@ def defaults(given):
 def pedigrees(given):
     """Families that are just narrow enough for elimination with large tables to give the truth."""
     table("Family")
-    for seed in map(int, given.models or range(3)):
+    for seed in map(int, given.models or (1, 3, 6)):
         graph = wide_models.pedigree(seed)
-        truth = bm.infer(graph, method="exact", seconds=600)
-        found = runs(given, graph, largest_table=256, precision=0.005)
+        truth = bm.infer(graph, method="exact", seconds=100)
+        found = runs(given, graph, precision=0.005)
         summary(seed, found, truth.log_z, distance(graph, flat(truth.marginals)))
 
 
@@ -141,7 +141,6 @@ def main():
     parser.add_argument("models", nargs="*")
     parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--seconds", type=float, default=20)
-    parser.add_argument("--method", default="auto", help="'averaged' takes marginals from chains")
     parser.add_argument("--data", type=Path, default=DEFAULT_DATA)
     given = parser.parse_args()
     warnings.simplefilter("ignore", bm.InputWarning)

@@ -118,7 +118,7 @@ def mean_field_potts(size=150, states=10, coupling=5.0, field=0.01):
     )
 
 
-def pedigree(seed, width=6, generations=4, loci=6, alleles=3, typed=0.6, recombination=0.08):
+def pedigree(seed, width=8, generations=4, loci=5, alleles=3, typed=0.6, recombination=0.08):
     """A looped family with simulated genotypes at linked markers, as in linkage analysis.
 
     Each generation's parents are drawn from the one before, so relatives mate. A person has two

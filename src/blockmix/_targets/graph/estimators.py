@@ -79,7 +79,9 @@ class Estimators:
         options = [self.sums.log_z.no_surer_than(max(self._missed(), self._unseen()))]
         if bridge := self.sums.bridge:
             options.append(bridge._replace(doubts=bridge.doubts + self.chains.finding.doubts))
-        best = min(options, key=lambda one: (bool(one.doubts), one.variance))
+        # The variance of a sum that a few labels carry says nothing, but a bridge's still does.
+        trusted = [one for one in options if not one.doubts] or options[-1:]
+        best = min(trusted, key=lambda one: one.variance)
         return best, best is not options[0]
 
     def log_z(self) -> Finding:

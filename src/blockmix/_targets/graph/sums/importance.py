@@ -119,11 +119,10 @@ class LabelSum:
         self.log_lower = max(self.log_lower, logsumexp(np.append(logs, self._log_listed)))
 
         # Conditional laws are dear, so light labels get them only by chance, and are else not
-        # listed. This threshold gives the least variance for the work.
+        # listed. This threshold gives the least variance for the work, if a third are above it.
         weighing, averaging = self._model.operations()
-        least = thrift * math.sqrt(
-            squares / max(len(logs), 1) * (weighing + proposal.operations()) / averaging
-        )
+        dearness = averaging / (weighing + proposal.operations() + averaging / 3)
+        least = thrift * math.sqrt(squares / max(len(logs), 1) * dearness)
         kept = self._rng.random(len(weights)) * least < weights
         raised, exact = np.maximum(weights[kept], least), np.exp(logs[kept] - unit)
         shares = np.column_stack([exact, raised, raised * np.maximum(raised - exact, 0)])
