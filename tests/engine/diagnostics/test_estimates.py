@@ -17,19 +17,19 @@ def estimated(site, block=None, batches=64):
     series = np.stack([site, 0 * site if block is None else block], axis=2)
     sums = series.reshape(chains, batches, -1, 2, d).sum(axis=2).astype(float)
     visits = np.full(sums.shape, steps / batches) * [[1], [block is not None]]
-    return estimate(sums, visits, np.arange(d + 1), steps)[:3]
+    return estimate(sums, visits, np.arange(d + 1), steps)
 
 
 @pytest.mark.parametrize(("leave", "steps"), [(0.5, 320), (0.05, 2048), (0.01, 8960)])
 def test_errors_match_the_known_variance(leave, steps):
-    means, errors, _ = estimated(two_state_chains(leave, (4, steps, 300)))
+    means, errors, *_ = estimated(two_state_chains(leave, (4, steps, 300)))
     assert np.median(0.25 / errors**2) == pytest.approx(4 * steps * leave / (1 - leave), rel=0.12)
     assert np.mean(np.abs(means - 0.5) < 1.96 * errors) == pytest.approx(0.95, abs=0.035)
 
 
 def test_two_channels_beat_either_and_keep_their_coverage():
     site, block = (two_state_chains(0.2, (4, 640, 400), seed) for seed in (1, 2))
-    means, errors, _ = estimated(site, block)
+    means, errors, *_ = estimated(site, block)
     assert np.median(errors / estimated(site).errors) == pytest.approx(0.5**0.5, rel=0.1)
     assert np.mean(np.abs(means - 0.5) < 1.96 * errors) == pytest.approx(0.95, abs=0.035)
 
@@ -49,8 +49,8 @@ def test_rhat_from_batches_is_arviz_s_from_the_draws():
 def test_stuck_and_constant_variables():
     draws = np.zeros((4, 128, 2))
     draws[:2, :, 0] = 1
-    _, errors, rhat = estimated(draws)
+    _, errors, rhat, *_ = estimated(draws)
     assert rhat[0] == np.inf
     assert errors[0] > 0.17
-    assert errors[1] == 0
+    assert errors[1] == 1 / (4 * 128)  # The mass of one step that could have been missed.
     assert np.isnan(rhat[1])

@@ -36,6 +36,9 @@ def test_a_sampled_density_is_not_asked_again():
 
 
 def test_a_density_that_fails_where_no_chain_goes_is_sampled_with_a_warning():
+    def density(x):
+        return 3.0 * x.sum() + 0 / (x.tolist() != [0, 1] * 8)
+
     with pytest.warns(bm.InputWarning, match="ZeroDivisionError"):
-        sample = bm.sample_binary(lambda x: 3.0 * x.sum() + 0 / int(x.sum()), 10, rng=0)
+        sample = bm.sample_binary(density, 16, steps=1100, rng=0)
     assert sample.mean == pytest.approx(1 / (1 + np.exp(-3)))

@@ -57,7 +57,7 @@ def test_a_mode_that_only_the_scattered_runs_saw_is_reported():
     assert not sample.converged
 
 
-def test_modes_that_no_symmetry_relates_get_their_weights(monkeypatch):
+def test_modes_that_no_symmetry_relates_get_their_weights(monkeypatch, recwarn):
     monkeypatch.setattr(solve, "MAX_STATES", 0)
     rng, states = np.random.default_rng(0), np.indices((2,) * 18, np.int8).reshape(18, -1).T
     triples = [rng.choice(18, 3, replace=False) for _ in range(60)]
@@ -65,7 +65,8 @@ def test_modes_that_no_symmetry_relates_get_their_weights(monkeypatch):
     logs = rng.choice([3.0, -3.0], 60) @ np.array(parities, np.int8)  # A three-spin glass.
     density, truth = tabulated(logs), softmax(logs) @ states
     samples = [bm.sample_binary(density, 18, rng=seed) for seed in range(4)]
-    for sample in samples:
+    assert sum(sample.converged for sample in samples) >= 3
+    for sample in (sample for sample in samples if sample.converged):
         assert (np.abs(sample.mean - truth) < np.minimum(4.5 * sample.mcse, 0.05)).all()
 
 

@@ -41,8 +41,9 @@ def test_averaging_finds_the_triangles_and_the_true_means(update):
 
 
 def test_without_windows_the_chains_disagree():
-    with pytest.warns(bm.InputWarning, match="disagree on coordinates"):
+    with pytest.warns(bm.InputWarning) as caught:
         sample = bm.sample_binary(fast_ising, 7, steps=500, windows=(), rng=0)
+    assert "disagree on coordinates" in str(caught[-1].message)
     assert sample.windows == ()
     assert sample.ess.min() < 50
 

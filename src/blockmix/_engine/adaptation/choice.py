@@ -142,7 +142,7 @@ class Mixture:
     def _applied(
         self, kernel: Kernel, xs: Positions, turns: int
     ) -> tuple[Positions, Floats, Floats]:
-        """Where each of its first steps takes `xs`, and that step's tallies' means and variances."""
+        """Where each of its first steps takes `xs`, and the means and variances of its tallies."""
         walkers = self._runner.place(np.repeat(xs, turns, axis=0))
         walkers.steps[:] = np.tile(np.arange(turns), len(xs))
         walkers, record = self._runner.run(kernel, walkers, 1)

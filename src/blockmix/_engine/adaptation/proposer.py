@@ -8,7 +8,7 @@ import numpy as np
 from blockmix._engine.adaptation.candidates import flip_candidates, window_candidates
 from blockmix._engine.adaptation.choice import TRIALS, Candidate
 from blockmix._engine.adaptation.survey import DRAWS, Survey
-from blockmix._engine.core.budget import OutOfTimeError
+from blockmix._engine.core.budget import ENTRY_OPERATIONS, OutOfTimeError
 from blockmix._engine.core.kernel import Kernel
 from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.runner import Runner
@@ -70,8 +70,9 @@ class Proposer:
         flips, windows = kernel.move(Flips), kernel.move(Windows)
         # Where nothing is slow, only an exact draw can pay, by its tally.
         exact = bool(windows and windows.blocks.shape[2])
-        trial = TRIALS * self.runner.target.cost(np.arange(len(cardinalities))) + len(xs[0])
-        most = int(np.clip(4 * operations / trial, 2, self.most_flip_sets))
+        trial = self.runner.target.cost(np.arange(len(cardinalities)))
+        trial += 2 * ENTRY_OPERATIONS * cardinalities.sum()
+        most = int(np.clip(2 * operations / (TRIALS * trial), 2, self.most_flip_sets))
         with one_blas_thread():
             sets = flip_candidates(found.draws, found.modes, cardinalities, most)
             groups = (

@@ -11,8 +11,16 @@ import numpy as np
 
 from blockmix._engine.adaptation.choice import Mixture
 from blockmix._engine.adaptation.proposer import Proposer
-from blockmix._engine.adaptation.survey import DRAWS, Survey, most_different, some_runs, survey
+from blockmix._engine.adaptation.survey import (
+    DRAWS,
+    Survey,
+    analysed_entries,
+    most_different,
+    some_runs,
+    survey,
+)
 from blockmix._engine.adaptation.tempering import first_ladder, retuned
+from blockmix._engine.core.budget import ENTRY_OPERATIONS
 from blockmix._engine.core.goal import Goal
 from blockmix._engine.core.kernel import Kernel, Walkers
 from blockmix._engine.core.protocols import Positions
@@ -73,7 +81,9 @@ class Adaptation:
         runner, proposer = self._runner, self._proposer
         planned = self._work(goal, self._mixture.base)
         if self.found is None:
-            affordable = _FIRST_SHARE * planned / (_SHORTEST * self._cost(self._mixture.base))
+            analysis = ENTRY_OPERATIONS * analysed_entries(len(runner.target.cardinalities))
+            each = _SHORTEST * self._cost(self._mixture.base) + analysis
+            affordable = _FIRST_SHARE * planned / each
             room = max(_MAX_ENTRIES / runner.target.cardinalities.sum(), _MIN_RUNS)
             xs = proposer.starts(int(min(max(affordable, proposer.fewest_runs), room, _MAX_RUNS)))
             self.xs = xs if self.xs is None else np.concatenate([self.xs.astype(xs.dtype), xs])
@@ -158,7 +168,10 @@ class Adaptation:
         xs, longest = found.walkers.positions[:, 0], self._steps(goal, kernel) // 32
         # Flips between the known modes would make a state seem forgotten long before it is free.
         unflipped = kernel._replace(rates=kernel.rates | {Flips: 0.0})
-        betas = first_ladder(runner, unflipped, xs, hottest, min(longest, 16 * _SHORTEST))
+        # Heat must also free the runs that were given up or left behind.
+        seen = runner.rng.permutation(np.concatenate([one.states[:, -1] for one in self.sightings]))
+        probes = np.concatenate([xs[np.arange(DRAWS) % len(xs)], seen[: 3 * DRAWS]])
+        betas = first_ladder(runner, unflipped, probes, hottest, min(longest, 16 * _SHORTEST))
         if betas is None:
             return None
         # Every rung starts from a run's state, so no one start decides where a chain stays.

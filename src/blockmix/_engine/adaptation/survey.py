@@ -75,8 +75,13 @@ def surveyed(runner: Runner, walkers: Walkers, record: Record, thinning: int) ->
     with one_blas_thread():
         modes, lasting = slow_modes(draws, cardinalities)
         agreed = max(lasting, _memory(draws, log_weights, modes)) < SLOW
-    runner.budget.charge_overhead(len(draws) * (8 * len(means) + 20 * DRAWS * len(modes.slots)))
+    runner.budget.charge_overhead(len(draws) * analysed_entries(len(means)))
     return Survey(walkers, record, draws, thinning, means + terms[:, 0], modes, agreed)
+
+
+def analysed_entries(slots: int) -> int:
+    """How many entries of arrays the analysis of a round goes over, for each run."""
+    return 8 * slots + 20 * DRAWS * min(slots, _MAX_SLOTS)
 
 
 def some_runs(runner: Runner, found: Survey, runs: Ints) -> Survey:

@@ -12,7 +12,7 @@ from blockmix._runtime.errors import InputError
 # An operation is about a nanosecond of compiled code.
 OPERATIONS_PER_SECOND = 1e9
 # What Python and NumPy take for a call into the engine, and for each entry of its arrays.
-_CALL_OPERATIONS, _ENTRY_OPERATIONS = 3e5, 10.0
+_CALL_OPERATIONS, ENTRY_OPERATIONS = 3e5, 10.0
 _GRACE = 1.03  # Work that was begun in time is abandoned at this multiple of the seconds.
 
 
@@ -37,7 +37,7 @@ class Budget:
     def charge_overhead(self, entries: float) -> None:
         """Count a call on arrays of so many entries. A run without `seconds` counts only steps."""
         if math.isfinite(self.seconds):
-            self.spent += _CALL_OPERATIONS + _ENTRY_OPERATIONS * float(entries)
+            self.spent += _CALL_OPERATIONS + ENTRY_OPERATIONS * float(entries)
 
     def deadline(self) -> float:
         """The reading of `clock.now` at which work is abandoned."""

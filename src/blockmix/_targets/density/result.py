@@ -125,6 +125,7 @@ def discrete_sample(found: Solution, cardinalities: Ints) -> DiscreteSample:
     marginals[slots], mcse[slots] = found.means, found.errors
     if len(bits):
         marginals[bits, 0], mcse[bits, 0] = 1 - marginals[bits, 1], mcse[bits, 1]
+    marginals[cardinalities == 1, 0] = 1
     marginals /= marginals.sum(axis=1, keepdims=True)
     draws, marginals, mcse = map(read_only, (found.draws, marginals, mcse))
     return DiscreteSample(draws, marginals, mcse, not found.doubts, found.moves)
