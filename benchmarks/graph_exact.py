@@ -1,89 +1,25 @@
 """`infer` at its defaults on every public model, against the published marginals and two peers.
 
-A time covers everything from a loaded model to all its marginals, the search for an elimination
-order included, and is the median of up to five warm runs. Each peer is given the best of several
-settings for each model. Every contender runs in a process of its own, with the same limits.
+A time is CPU seconds from a loaded model to all its marginals, planning included, and is the median
+of up to five warm runs. Each peer is given the best of several settings for each model. Every
+contender runs in a process of its own, with the same limits.
 """
 
-import itertools
-import multiprocessing
-import resource
 import tempfile
-import time
 import warnings
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import dimod
 import graph_models
 import numpy as np
 import pyagrum as gum
+from contenders import FINDERS, apart, best_of, timed
 from dwave.samplers import TreeDecompositionSampler
 from dwave.samplers.tree.utilities import elimination_order_width, min_fill_heuristic
 from harness import arguments, header, present, row
 
 import blockmix as bm
-from blockmix._runtime.parallel import cores
-
-BYTES_ALLOWED = 12 * 10**9
-SECONDS_ALLOWED = 90
-SECONDS_OF_REPEATS = 1.0
-FINDERS = {"d-separation by tables": 2, "d-separation by nodes": 1, "all tables": 0}
-
-
-class Timing(NamedTuple):
-    wall: float
-    cpu: float
-    result: object
-
-
-def timed(work, fewest=1):
-    """The median run. One that is over quickly is first run once more, to warm it."""
-    runs = []
-    while len(runs) < (6 if sum(run.cpu for run in runs) < SECONDS_OF_REPEATS else fewest):
-        wall, cpu = time.perf_counter(), time.process_time()
-        result = work()
-        runs.append(Timing(time.perf_counter() - wall, time.process_time() - cpu, result))
-    runs = sorted(runs[1:] or runs, key=lambda run: run.cpu)
-    return runs[len(runs) // 2]
-
-
-def apart(work, seconds=SECONDS_ALLOWED, fewest=1):
-    """Time `work` in a child process. A string says why there is no time."""
-    context = multiprocessing.get_context("fork")
-    receiver, sender = context.Pipe(duplex=False)
-
-    def run():
-        resource.setrlimit(resource.RLIMIT_AS, (BYTES_ALLOWED, BYTES_ALLOWED))
-        try:
-            sender.send(timed(work, fewest))
-        except Exception as error:
-            sender.send(f"failed: {' '.join(str(error).split())[:40] or type(error).__name__}")
-
-    child = context.Process(target=run)
-    child.start()
-    sender.close()
-    try:
-        return receiver.recv() if receiver.poll(seconds) else f"over {seconds:.0f} s"
-    except EOFError:
-        return "crashed"
-    finally:
-        child.kill()
-        child.join()
-
-
-def best_of(settings, seconds=SECONDS_ALLOWED, fewest=1):
-    """The fastest setting's timing and name. If none finishes, the first one's failure."""
-    best, failures = None, []
-    for name, work in settings.items():
-        limit = seconds if best is None else 2 * (fewest * best[0].wall + SECONDS_OF_REPEATS)
-        timing = apart(work, limit, fewest)
-        if isinstance(timing, str):
-            failures.append((timing, name))
-        elif best is None or timing.cpu < best[0].cpu:
-            best = timing, name
-    return best or failures[0]
 
 
 def ours(model):
@@ -98,18 +34,15 @@ def ours(model):
 def lazy_propagation(model, path):
     network = gum.loadBN(str(path))
 
-    def run(threads, finder):
+    def run(finder):
         engine = gum.LazyPropagation(network)
-        engine.setNumberOfThreads(threads)
+        engine.setNumberOfThreads(1)
         engine.setRelevantTensorsFinderType(finder)
         engine.setEvidence(model.evidence)
         engine.makeInference()
         return np.concatenate([engine.posterior(name).toarray() for name in model.graph.variables])
 
-    return {
-        f"pyAgrum, {name}, threads: {threads}": partial(run, threads, FINDERS[name])
-        for name, threads in itertools.product(FINDERS, sorted({1, cores()}))
-    }
+    return {f"pyAgrum, {name}": partial(run, finder) for name, finder in FINDERS.items()}
 
 
 def tree_decomposition(model):
@@ -165,7 +98,7 @@ def compare(name, data):
             path.write_text(model.text())
             settings = lazy_propagation(model, path)
             readers = partial(bm.read_model, path), partial(gum.loadBN, str(path))
-            reading = " / ".join(f"{timed(reader).wall:.3f}" for reader in readers)
+            reading = " / ".join(f"{timed(reader).cpu:.3f}" for reader in readers)
         else:
             settings, reading = tree_decomposition(model), ""
     cells = [""] * 4
@@ -173,9 +106,9 @@ def compare(name, data):
         peer, setting = best_of(settings)
         cells = [setting, peer, "", ""]
         if not isinstance(peer, str):
-            ratios = f"{peer.wall / mine.wall:.2f} ({peer.cpu / mine.cpu:.2f})"
-            cells[1:] = f"{peer.wall:.4f}", error_of(model, peer.result), ratios
-    row(name, verdict, error_of(model, marginals), f"{mine.wall:.4f}", *cells, reading)
+            ratio = f"{peer.cpu / mine.cpu:.2f}"
+            cells[1:] = f"{peer.cpu:.4f}", error_of(model, peer.result), ratio
+    row(name, verdict, error_of(model, marginals), f"{mine.cpu:.4f}", *cells, reading)
 
 
 def error_of(model, marginals):
@@ -190,7 +123,7 @@ def main():
         ours(graph_models.load(warm, parsed.data))
     header(
         *("model", "verdict", "largest error", "seconds", "peer", "its seconds", "its error"),
-        *("its time / ours (CPU)", "reading: ours / its"),
+        *("its time / ours", "reading: ours / its"),
     )
     for name in parsed.sections:
         compare(name, parsed.data)

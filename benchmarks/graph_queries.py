@@ -13,13 +13,12 @@ import graph_models
 import numpy as np
 import pandas as pd
 import pyagrum as gum
-from graph_exact import FINDERS, apart, best_of
+from contenders import FINDERS, apart, best_of
 from harness import arguments, header, present, row
 
 import blockmix as bm
 
 TARGETS, QUERIES_PER_TARGET, CASES = 5, 2, 10_000
-SECONDS_ALLOWED = 40
 
 
 def both(name, data):
@@ -72,21 +71,23 @@ def lazy_propagation(network, queries):
     return {
         f"{name}, {keep or 'new'} engine": partial(run, FINDERS[name], keep)
         for keep, name in itertools.product(["updated", "kept", None], FINDERS)
+        if queries[0][0] or not keep
     }
 
 
-def compare(cells, work, settings, unit):
+def compare(cells, work, settings, unit, fewest=2, seconds=10):
     """A row of times, in that `unit` of seconds."""
     mine = apart(work, fewest=2)
-    peer, setting = best_of(settings, SECONDS_ALLOWED, fewest=2)
+    peer, setting = best_of(settings, fewest, seconds)
     if isinstance(peer, str):
         return row(*cells, f"{mine.cpu / unit:.3g}", peer, "", "", "")
     times = f"{mine.cpu / unit:.3g}", f"{peer.cpu / unit:.3g}", f"{peer.cpu / mine.cpu:.1f}"
     row(*cells, *times, f"{np.abs(mine.result - peer.result).max():.0e}", setting)
 
 
-def targets(data, names, moving):
-    """The published evidence's variables are observed, or as many others if they are `moving`."""
+def targets(data, names, observed):
+    """The variables `observed` are the "same" as in the published evidence, as many "others" in
+    each query, or "none". With none, a kept engine would only repeat its last answer."""
     header("network", "our ms", "pyAgrum's", "its time / ours", "largest difference", "its setting")
     for name in names:
         (model, network), rng = both(name, data), np.random.default_rng(0)
@@ -95,12 +96,13 @@ def targets(data, names, moving):
         queries = []
         for target, draw in zip(wanted, drawn(model.graph, len(wanted)), strict=True):
             others = rng.permutation([variable for variable in draw if variable != target])
-            seen = others[: len(model.evidence)].tolist() if moving else model.evidence
+            choices = {"same": model.evidence, "others": others[: len(model.evidence)].tolist()}
+            seen = choices.get(observed, [])
             queries.append(({variable: draw[variable] for variable in seen}, target))
         ours(model.graph, queries)
 
         def work(graph=model.graph, queries=queries):
-            if moving:  # Or else a repeat would find the plans of these very queries.
+            if observed == "others":  # Or else a repeat would find the plans of these very queries.
                 graph_models.forget_plans(graph)
             return ours(graph, queries)
 
@@ -118,12 +120,13 @@ def cases(data):
         queries = [(case.dropna().to_dict(), target) for _, case in frame.iterrows()]
 
         def work(graph=model.graph, frame=frame, target=target):
+            graph_models.forget_plans(graph)
             return bm.infer_cases(graph, frame, [target]).marginals[target].ravel()
 
         work()
         _, setting = best_of(lazy_propagation(network, queries[:100]))
         chosen = {setting: lazy_propagation(network, queries)[setting]}
-        compare([name, f"{gaps:.0%}"], work, chosen, 1)
+        compare([name, f"{gaps:.0%}"], work, chosen, 1, fewest=1, seconds=100)
 
 
 def dense(data):
@@ -143,11 +146,9 @@ def dense(data):
 
 def main():
     sections = {
-        "same": partial(targets, names=graph_models.BIF[1:], moving=False),
-        "moving": partial(targets, names=graph_models.BIF[1:], moving=True),
-        "dense": dense,
-        "cases": cases,
-    }
+        observed: partial(targets, names=graph_models.BIF[1:], observed=observed)
+        for observed in ("same", "others", "none")
+    } | {"dense": dense, "cases": cases}
     parsed = arguments(__doc__, sections)
     if present(parsed.data / "models"):
         for section in parsed.sections:

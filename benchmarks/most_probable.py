@@ -55,7 +55,8 @@ def solve(path, vns):
         problem.Solve(timeLimit=SECONDS)
     if solutions := problem.GetSolutions():
         states = solutions[-1][1]
-    return states, time.process_time() - began
+    proven = problem.GetDDualBound() >= problem.CFN.wcsp.getDPrimalBound()
+    return states, proven, time.process_time() - began
 
 
 def toulbar2(model, vns=None):
@@ -65,9 +66,9 @@ def toulbar2(model, vns=None):
         multiprocessing.get_context("fork").Pool(1) as pool,
     ):
         (path := Path(folder) / "model.uai").write_text(as_uai(model))
-        states, seconds = pool.apply(solve, [path, vns])
+        states, proven, seconds = pool.apply(solve, [path, vns])
     weight = -np.inf if states is None else log_weight(model, dict(enumerate(states)))
-    return weight, seconds < 0.95 * SECONDS, seconds
+    return weight, proven, seconds
 
 
 def cells(weight, proven, seconds):

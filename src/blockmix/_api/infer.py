@@ -120,8 +120,9 @@ def request_of(
 ) -> Request:
     """Check the arguments that say how to work, and start the clock."""
     budget = Budget(real_number("seconds", seconds, 0, ends="()"))
-    with Workers(executor):  # Refuse a wrong executor, even if this model will not need one.
-        pass
+    if executor is not None:  # Refuse a wrong one, even if this model will not need it.
+        with Workers(executor):
+            pass
     if not isinstance(log_z, bool | np.bool_):
         raise InputError(f"log_z must be True or False, not {log_z!r}.")
     return Request(

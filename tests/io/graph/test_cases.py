@@ -60,6 +60,7 @@ def test_names_and_headings_that_start_like_comments(saved, heading):
         ("Dose,ok\n1,True\n", "Did you mean 'dose'.* Rename"),
         ("dose,dose\n1,1\n", "Several columns"),
         ("a,b\n1,1\n", "No column is headed"),
+        ("DOSE,OK\n1,True\n", "no variable 'DOSE'. Did you mean 'dose'"),
         ("", "No column is headed"),
         ("dose,ok\n", "no rows"),
         ("dose,ok\n1,True\n1,True,0\n", "Line 3 has more cells"),

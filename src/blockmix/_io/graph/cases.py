@@ -75,7 +75,8 @@ def _table(data: bytes, naming: Naming) -> Table:
     else:
         data = source.refusing(source.decoded(data, None))
         top = b"\n".join(data.split(b"\n", 2 * _MAX_TITLE_LINES)[: 2 * _MAX_TITLE_LINES])
-        delimiter = max(_DELIMITERS, key=lambda mark: _header(Cells(top, mark), naming)[0])
+        marks = sorted(_DELIMITERS, key=lambda mark: mark == " " or mark.encode() not in top)
+        delimiter = max(marks, key=lambda mark: _header(Cells(top, mark), naming)[0])
         cells = settled(Cells(data, delimiter))
     filled, (named, header) = cells.filled_lines(), _header(cells, naming)
     if not named:

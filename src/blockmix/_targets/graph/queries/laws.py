@@ -54,27 +54,25 @@ def _by_plan(model: Model, query: Query, request: Request) -> Solution | None:
     if soft or query.joints() or request.draws or request.method not in ("auto", "exact"):
         return None
     held = sorted(fixed)
-    wanted = np.arange(d) if query.targets is None else np.unique(list(query.targets.values()))
+    states = np.array([fixed[j] for j in held], np.int16)
     if plan := _plan(model, Query({}, query.forced), None, request.largest_table):
-        case = np.full((1, d), -1, np.int16)
-        case[0, held] = [fixed[j] for j in held]
+        case = np.full(d, -1, np.int16)
+        case[held] = states
     elif plan := _plan(model, query, held, request.largest_table):
-        case = np.array([[fixed[j] for j in held]], np.int16)
+        case = states
     else:
         return None
-    laws, log_z = evaluate(plan, wanted, case)
+    wanted = np.full(d, query.targets is None)
+    wanted[[target[0] for target in query.distinct()]] = True
+    wanted[held] = False
+    laws, log_z = evaluate(plan, wanted.nonzero()[0], case[None])
     if not log_z[0] > -math.inf:
         return None  # The long way finds out why.
-    marginals, flags = np.zeros(naming.state_starts[-1]), np.zeros(d, bool)
-    flags[wanted] = True
-    marginals[np.repeat(flags, model.factors.cardinalities)] = laws[0]
-    flags[:], flags[held] = False, True
-    marginals[np.repeat(flags, model.factors.cardinalities)] = 0.0
-    marginals[naming.state_starts[held] + np.array([fixed[j] for j in held], np.int64)] = 1.0
+    marginals, counts = np.zeros(naming.state_starts[-1]), model.factors.cardinalities
+    marginals[wanted.repeat(counts)] = laws[0]
+    marginals[naming.state_starts[held] + states] = 1.0
     solution = exact_solution(marginals, float(log_z[0]), d, request)
-    return solution._replace(
-        draws=solution.draws.astype(position_type(model.factors.cardinalities))
-    )
+    return solution._replace(draws=solution.draws.astype(position_type(counts)))
 
 
 def _plan(
