@@ -17,7 +17,7 @@ from targets.graph.literal_graphs import Literal, lattice, law_of, log_weights, 
 
 import blockmix as bm
 from blockmix._runtime import clock
-from blockmix._targets.graph.exact import orders
+from blockmix._targets.graph.exact import marginals, orders
 from blockmix._targets.graph.model import timing
 from blockmix._targets.graph.model.factor_graph import contents, graph_of
 from blockmix._targets.graph.queries import cases as case_queries
@@ -99,6 +99,7 @@ def test_targets(path, question):
             patch.setattr(laws, "_MAX_UNPRUNED_ENTRIES", 0)
         if path == "no plans":
             patch.setattr(laws, "MAX_ENTRIES", 0)
+            patch.setattr(marginals, "_KEPT_ENTRIES", 10)  # Some tables are kept, and some not.
         if not weights.any():
             with pytest.raises(bm.InputError, match="impossible"):
                 bm.infer(model, evidence, targets=targets, do=do)
@@ -122,6 +123,15 @@ def test_most_probable(question):
         return
     best = bm.most_probable(model, evidence, do=do)
     assert best.exact
+    assert weights[tuple(best.assignment.values())] == pytest.approx(weights.max())
+    assert best.log_weight == pytest.approx(math.log(weights.max()), abs=1e-10)
+
+
+@settings(max_examples=25)
+@given(questions().filter(lambda question: question[-1].any()))
+def test_most_probable_by_search(question):
+    model, evidence, do, _, weights = question
+    best = bm.most_probable(model, evidence, do=do, largest_table=3, rng=0)
     assert weights[tuple(best.assignment.values())] == pytest.approx(weights.max())
     assert best.log_weight == pytest.approx(math.log(weights.max()), abs=1e-10)
 
