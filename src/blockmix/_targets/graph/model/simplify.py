@@ -113,6 +113,8 @@ def position_type(cardinalities: Indices) -> np.dtype[np.int8] | np.dtype[np.int
 def restored_states(simplified: Simplified, draws: Ints) -> Ints:
     """Assignments shaped (chain, draw, variable), as those of the whole model."""
     _, _, cardinalities, free, possible = simplified
+    if free.all() and possible.all():
+        return draws.astype(position_type(cardinalities))
     restored = np.empty((*draws.shape[:2], len(free)), position_type(cardinalities))
     if restored.size:
         state_starts = starts_of(cardinalities)[:-1]

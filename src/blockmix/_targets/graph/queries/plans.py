@@ -27,6 +27,8 @@ Values = NDArray[np.int16]
 
 # Beyond so many entries in a plan's tables, simplifying each case first is worth its cost.
 MAX_ENTRIES = 2**19
+# Of variables and their places in factors. Planning is not timed, so it must be brief.
+_MAX_SIZE = 2**15
 # A bucket with no law to give is skipped by the descent, or passed on the way to another.
 _SKIPPED, _PASSED = -2, -1
 
@@ -84,7 +86,8 @@ def make_plan(
     """
     counts, d = factors.cardinalities, len(factors.cardinalities)
     widths = counts[list(sometimes)].tolist()
-    if d + len(factors.scopes) + sum(width**2 for width in widths) > most_entries:
+    size = d + len(factors.scopes)
+    if size > _MAX_SIZE or size + sum(width**2 for width in widths) > most_entries:
         return None
     free = counts > 1
     free[absent] = free[list(always)] = False
