@@ -12,16 +12,18 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 from unittest import mock
 
+import held_out
+import known_answers
 import numpy as np
 from harness import arguments, header, row
-from known_answers import EASY, HARD
 from threadpoolctl import threadpool_limits
 
 import blockmix as bm
 from blockmix._runtime import clock
 
 MODELS, SEEDS = 2, 10
-FAMILIES = EASY | HARD
+EASY, HELD_OUT = known_answers.EASY | held_out.EASY, held_out.EASY | held_out.HARD
+FAMILIES = known_answers.EASY | known_answers.HARD | HELD_OUT
 
 
 class Run(NamedTuple):
@@ -70,7 +72,7 @@ def main():
         with mock.patch.object(clock, "now", time.process_time):
             runs[name] = [judged(known, seed) for known in models for seed in range(SEEDS)]
         report(name, runs[name])
-    for title, group in {"All easy": EASY, "All": FAMILIES}.items():
+    for title, group in {"Easy": EASY, "Held out": HELD_OUT, "All": FAMILIES}.items():
         if some := [run for name in runs if name in group for run in runs[name]]:
             report(f"**{title}**", some)
 
