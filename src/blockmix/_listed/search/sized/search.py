@@ -24,7 +24,7 @@ from blockmix._runtime.arrays import Ints, read_only
 from blockmix._runtime.errors import InputError
 from blockmix._runtime.parallel import Workers, checkpoint, seeds
 
-_MAX_ENTRIES_FOR_TWO_RUNS = 1e6
+_MAX_ENTRIES_FOR_REPEATS = 1e6
 
 
 def sized_partition(
@@ -98,7 +98,8 @@ def _improved(
     if isinstance(objective, TraceObjective):
         tasks = zip(starts, seeds(rng, len(starts)), strict=True)
         return workers.map(lowest_trace, tasks, chain, limits, objective, title=title) + given
-    kinds = (True, False) if chain.P.nnz <= _MAX_ENTRIES_FOR_TWO_RUNS else (True,)
+    # A run may settle a fifth above the others, so each kind runs twice where that is affordable.
+    kinds = (True, False) * 2 if chain.P.nnz <= _MAX_ENTRIES_FOR_REPEATS else (True,)
     runs = [ModeRun(labels, kind, seeds(rng, 1)[0]) for labels in starts for kind in kinds]
     return workers.map(fastest_met, runs, chain, limits, title=title) + given
 
