@@ -17,7 +17,7 @@ import blockmix as bm
 from blockmix._engine.core.budget import Budget
 from blockmix._runtime import clock
 from blockmix._runtime.parallel import Workers
-from blockmix._targets.graph import sampling, solve
+from blockmix._targets.graph import chains, sampling, solve
 from blockmix._targets.graph.model.satisfying import Formula
 from blockmix._targets.graph.pooling import Finding, pooled
 from blockmix._targets.graph.solution import ImpossibleError
@@ -243,6 +243,19 @@ def test_modes_are_weighed():
     result = bm.infer(model, log_z=True, precision=0.02, seconds=5, rng=0)
     assert result.marginals[0] == pytest.approx(softmax(logs) @ counts / size, abs=0.05)
     assert result.log_z == pytest.approx(logsumexp(logs), abs=0.07)
+
+
+@pytest.mark.usefixtures("no_listing")
+def test_sums_overrule_chains_that_agree_on_a_light_mode(monkeypatch):
+    factors = [(pair, 0.5 * np.eye(2)) for pair in itertools.combinations(range(40), 2)]
+    factors += [([j], [0, 0.2]) for j in range(40)]
+    model = bm.FactorGraph(dict.fromkeys(range(40), 2), factors, log=True)
+    # Every run starts in the light mode, and can only be told of the other by the later searches.
+    monkeypatch.setattr(chains._Proposer, "starts", lambda _, n: np.zeros((n, 40), np.int16))
+    monkeypatch.setattr(chains._Proposer, "candidates", lambda *arguments: ())
+    result = bm.infer(model, largest_table=16, log_z=True, precision=0.01, seconds=5, rng=0)
+    assert result.converged
+    assert result.marginals[0][1] == pytest.approx(1 / (1 + np.exp(-8)), abs=1e-4)
 
 
 def test_without_time_ln_z_is_its_bound_and_says_so():

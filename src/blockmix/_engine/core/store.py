@@ -60,7 +60,7 @@ class Store:
             for array in self._all[3:5]:
                 array[:, : self.draws // 2] = array[:, 1 : self.draws : 2]
             self.draws //= 2
-        return thinned
+        return bool(thinned)
 
     def record(self) -> Record:
         """All draws so far, and all batches but an odd one at the end."""

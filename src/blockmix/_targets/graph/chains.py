@@ -98,6 +98,12 @@ class GraphChains:
         stride = min(draws[..., 0].size / (_REPEATS * effective + 1), (draws.shape[1] - first) / 16)
         return draws[:, first :: max(int(stride), 1)].copy()
 
+    def frequencies(self) -> Floats:
+        """The share of the draws in which each variable takes each state."""
+        starts, draws = starts_of(self._factors.cardinalities), self.outcome.record.draws
+        slots = draws[:, :: draws.shape[1] // 256 + 1] + starts[:-1]
+        return np.bincount(slots.ravel(), minlength=starts[-1]) / math.prod(slots.shape[:2])
+
     def heavy_states(self, operations: float) -> Values:
         """Local optima, the heaviest first, from a search of about so many `operations`."""
         request, counts = self._request, self._factors.cardinalities

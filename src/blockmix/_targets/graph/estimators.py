@@ -98,12 +98,16 @@ class Estimators:
         return found._replace(values=np.maximum(found.values, lower), doubts=doubts)
 
     def _missed(self) -> float:
-        """By how much the chains' tally of any state is clearly above twice the sums' estimate."""
+        """The most mass that the chains' tallies clearly give a state, and the sums do not.
+
+        States that the chains also take are no evidence: the sums have weighed those, and know
+        better than chains that may be stuck.
+        """
         assert self.sums is not None
         chains, summed = self.chains.finding, self.sums.marginals
         if summed is None or self.sums.complete:
             return 0.0
-        excess = chains.values - 2 * summed.values
+        excess = chains.values - 2 * np.maximum(summed.values, self.chains.frequencies())
         clear = excess > MAX_DEVIATIONS * np.sqrt(chains.variances + summed.variances)
         return float(excess.max(where=clear, initial=0.0))
 
