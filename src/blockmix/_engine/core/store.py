@@ -56,7 +56,7 @@ class Store:
         for array in self._all[:3]:
             for batch in range(self.batches):
                 array[:, batch] = array[:, 2 * batch] + array[:, 2 * batch + 1]
-        if thinned := 2 * self.draws > self._all.draws.shape[1]:
+        if thinned := bool(2 * self.draws > self._all.draws.shape[1]):
             for array in self._all[3:5]:
                 array[:, : self.draws // 2] = array[:, 1 : self.draws : 2]
             self.draws //= 2
