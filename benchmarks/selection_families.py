@@ -27,7 +27,7 @@ from blockmix._targets.regression.sampled import sampled
 
 # The file, its response and the inclusion probability; then so many runs of so many steps.
 CASES = {
-    "sonar": ("Sonar.csv", "Class", 0.1, 12, 25_000),
+    "sonar": ("Sonar.csv", "Class", 0.1, 12, 100_000),
     "colon": ("colon.csv.gz", "tissue", 5 / 2000, 4, 250_000),
 }
 FIRST_SEED = 10  # Earlier ones served for tuning.
