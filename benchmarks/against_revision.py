@@ -22,7 +22,7 @@ from selection_report import ratio_cell, rounded
 
 ROOT = Path(__file__).resolve().parents[1]
 SELECTION_STEPS, GRAPH_SECONDS, LATTICE_SECONDS = 60_000, 5, 3
-RUNS = {"densities": 16, "selection": 24, "graphs": 1, "critical": 6}
+RUNS = {"densities": 12, "selection": 16, "graphs": 1, "critical": 6}
 
 
 def begin(root):

@@ -26,7 +26,7 @@ class Proposer:
 
     fewest_runs = 32  # From scattered starts.
     most_flip_sets, most_windows = 64, 2**20  # To offer in a round.
-    window_width = WIDTH
+    window_width, largest_flip_set = WIDTH, 2**62
     adaptive = True  # If not, the `kernel` is kept as it is, and never tempered.
     doubts: tuple[Doubt, ...] = ()  # Those that the search for starts raised.
 
@@ -80,6 +80,7 @@ class Proposer:
                 if windows and (exact or len(found.modes.variances))
                 else []
             )
+        sets = [one for one in sets if len(one.variables) <= self.largest_flip_set]
         known = {one.key() for one in flips.sets()}
         yield from (Candidate(flips_of([one])) for one in sets if one.key() not in known)
         for group in groups[: self.most_windows]:

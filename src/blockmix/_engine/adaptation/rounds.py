@@ -91,9 +91,11 @@ class Adaptation:
         # However dear the best moves are, every chain must make enough steps to be judged.
         most_cost = self._work(goal, None) / (4 * MIN_STEPS * goal.chains)
         kernel = self._mixture.kernel(most_cost)
-        # A ladder is dear. Chains that are far longer than the rounds first get a chance without.
+        # A ladder is dear, so chains first get a chance without, unless they are short and the law
+        # is rugged.
         lengths = goal.chains * self._steps(goal, kernel) / (_SHORTEST * found.thinning)
-        stuck = (self._rugged or not self._agreed) and (self._refutals or lengths < 2 * MIN_ESS)
+        stuck = self._rugged and lengths < 2 * MIN_ESS
+        stuck |= bool(self._refutals) and (self._rugged or not self._agreed)
         stuck = stuck or self._tempered or self._refutals > 1
         if stuck and proposer.adaptive and (ladder := self._temper(goal, found)):
             self._tempered = True
@@ -118,7 +120,7 @@ class Adaptation:
             found = survey(runner, kernel, walkers, work / (runs * self._cost(kernel)))
             self.sightings.append(sighting(found.record))
             if count > 1 and not found.agreed:
-                self._rugged |= len(found.modes.variances) > _MAX_MODES_PER_RUN * runs
+                self._rugged |= len(found.modes.variances) > _MAX_MODES_PER_RUN * max(runs, 16)
                 found = self._untrapped(found)
             self.found = found
             self.xs, work = found.walkers.positions[:, 0], budget.spent - before

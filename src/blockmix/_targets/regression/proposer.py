@@ -50,12 +50,14 @@ _MIN_UPDATES, _MIN_DRAWS = 11, 512
 class ModelProposer(Proposer):
     """For chains that will make at least the `fewest` of the user's steps."""
 
-    fewest_runs, most_flip_sets, most_windows, window_width = 8, 8, 12, 2
+    fewest_runs, most_flip_sets, most_windows = 8, 8, 12
+    window_width, largest_flip_set = 2, 24
 
     def __init__(self, runner: Runner, fewest: int, *, response: Floats) -> None:
         super().__init__(runner)
         assert isinstance(runner.target, ModelSpace)
         self.space, self._fewest = runner.target, fewest
+        self._states: list[Positions] = []  # Of every round.
         d = len(self.space.cardinalities)
         unfitted = informed_from(weights_on(self.space, np.zeros(0, np.int64)), np.zeros(d), 0, 0)
         own = unfitted, Toggles(runner.rng.permutation(d), d), Exchanges(0)
@@ -88,10 +90,10 @@ class ModelProposer(Proposer):
 
     def candidates(self, kernel: Kernel, found: Survey, operations: float) -> Iterator[Candidate]:
         yield from super().candidates(kernel, found, operations)
-        if len(found.modes.variances):
-            with one_blas_thread():
-                move = fitted_proposals(found.states)
-            yield Candidate(move)
+        self._states.append(found.states)
+        with one_blas_thread():
+            move = fitted_proposals(np.concatenate(self._states))
+        yield Candidate(move)
         yield from (Candidate(flips_of([one])) for one in self._hidden)
         self._hidden = []
 
