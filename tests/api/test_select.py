@@ -75,6 +75,7 @@ def test_bayes_factors_beyond_the_range_of_a_float():
     assert (np.abs(fit.pip - truth) < 4.5 * fit.mcse + 1e-6).all()
 
 
+@pytest.mark.filterwarnings("ignore:Each chain made only")
 @pytest.mark.parametrize("sampler", ["exact", *SAMPLERS])
 def test_one_predictor_and_a_perfect_fit(sampler):
     x = np.array([[0.0], [1], [2], [4]])
@@ -92,6 +93,7 @@ def test_averaging_beats_toggling_per_step_on_proxy_pairs():
     assert fit.mcse[:6].max() < toggle.mcse[:6].max() / 10
 
 
+@pytest.mark.filterwarnings("ignore:A mode was missed", "ignore:Each chain made only")
 def test_stuck_chains_are_reported():
     X, y, _ = proxy_pairs(0, pairs=100)
     with pytest.warns(bm.InputWarning, match="The chains disagree on predictors"):

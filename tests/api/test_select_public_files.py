@@ -63,6 +63,7 @@ def test_fine_mapping(fit):
 
 
 @pytest.mark.filterwarnings("ignore:Column 'snp22' repeats", "ignore:The chains")
+@pytest.mark.filterwarnings("ignore:Each chain made only")
 def test_fine_mapping_under_the_default_prior(fit):
     with pytest.warns(bm.InputWarning, match=r"sets the model's size.*inclusion=\(1, 1\)"):
         fit("regression/n3finemapping.csv.gz", steps=1000)

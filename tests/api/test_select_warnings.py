@@ -76,6 +76,7 @@ def test_a_response_of_two_values_is_said_to_be_fitted_as_gaussian(values):
         bm.select_variables(X, np.where(y > 0, *values))
 
 
+@pytest.mark.filterwarnings("ignore:Each chain made only", "ignore:The chains")
 def test_every_copy_is_found_in_a_wide_table():
     X, y = planted(40, 3000, [3])
     X[:, 2500], X[:, 2999] = 1e6 - X[:, 17], X[:, 1200] / 1e6
