@@ -51,6 +51,7 @@ def test_advice_is_worded_in_flags(select):
     assert "--family binomial" in refused.stderr
     refused = select(Y, "--family", "poisson", "--g", "empirical")
     assert "--g empirical does not work with --family poisson" in refused.stderr
+    assert "--g zellner-siow or --g hyper-g/n" in refused.stderr
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _FLAGS = {
     r'\bmissing="drop"': "--drop-missing",
-    r'\b(g|decimal|family)="([a-z-]+)"': r"--\1 \2",
+    r'\b(g|decimal|family)="([a-z/-]+)"': r"--\1 \2",
     r"\binclusion=\((\d+), (\d+)\)": r"--inclusion \1,\2",
     r"""\b(drop|factor)s?=\[('.*?'|".*?")\]""": r"--\1 \2",
     r"\bname it in always\b": "pass --always",
