@@ -31,6 +31,7 @@ def test_growth_data_near_the_bms_manual(public_data):
 
 
 @pytest.mark.parametrize("sampler", ["averaged", "toggle", "swap"])
+@pytest.mark.filterwarnings("ignore:The chains")  # Every run counts, whatever its verdict.
 def test_standard_errors_cover_the_truth_on_the_crime_data(public_data, sampler):
     exact = fit(public_data, "UScrime_log", "y")
     runs = [

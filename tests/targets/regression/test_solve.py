@@ -120,7 +120,9 @@ def test_the_plain_samplers_are_doubted_where_they_miss_such_a_mode():
     problem = problem_of(*gaps(100, 200, [(7, 31, 40, 55)]), inclusion=0.001)
     found = solve(problem, method="toggle", steps=5000, rng=0)
     assert found.pip[7] < 0.1
-    assert any(set(doubt.variables) == {7, 31, 40, 55} for doubt in found.doubts)
+    (doubt,) = found.doubts  # A state of that mode may also hold a passing term of noise.
+    assert {7, 31, 40, 55} <= set(doubt.variables)
+    assert len(doubt.variables) <= 5
 
 
 def test_wide_data_need_no_matrix_of_correlations():
