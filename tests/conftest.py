@@ -3,6 +3,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from blockmix._engine.core.budget import Budget
+from blockmix._runtime import clock
+
 settings.register_profile(
     "blockmix",
     derandomize=True,
@@ -26,3 +29,22 @@ def public_data():
     if not folder.is_dir():
         pytest.skip("the public data folder is absent")
     return folder
+
+
+@pytest.fixture
+def counted_clock(monkeypatch):
+    """Call it with the seconds of an operation. The clock then follows the work that is counted,
+    so that a busy machine cuts no run short."""
+
+    def start(pace):
+        spent, charge = [0.0], Budget.charge
+
+        def charging(budget, operations):
+            before = budget.spent
+            charge(budget, operations)
+            spent[0] += budget.spent - before
+
+        monkeypatch.setattr(Budget, "charge", charging)
+        monkeypatch.setattr(clock, "now", lambda: pace * spent[0])
+
+    return start

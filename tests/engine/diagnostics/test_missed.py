@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import blockmix as bm
-from blockmix._runtime import clock
 
 
 @pytest.mark.parametrize("coupling", [0.3, 0.8])
@@ -21,8 +20,8 @@ def test_a_planted_phase_that_no_start_leads_to(coupling, recwarn):
 
 
 @pytest.mark.parametrize(("coupling", "ordered"), [(3.0, False), (7.0, True)])
-def test_a_potts_model_on_either_side_of_its_transition(coupling, ordered, recwarn, monkeypatch):
-    monkeypatch.setattr(clock, "now", lambda: 0.0)  # A busy machine must not cut the run short.
+def test_a_potts_model_on_either_side_of_its_transition(coupling, ordered, recwarn, counted_clock):
+    counted_clock(1e-9)
     edges, unary = np.array(list(itertools.combinations(range(150), 2))), np.zeros((150, 20))
     unary[:, 13] = 0.05
     model = bm.FactorGraph.pairwise(edges, coupling / 150 * np.eye(20), unary)

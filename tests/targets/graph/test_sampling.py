@@ -20,9 +20,9 @@ def chains_only(monkeypatch):
 
 
 @pytest.fixture
-def unhurried(monkeypatch):
-    """Plan for the seconds, however long that takes on a busy machine."""
-    monkeypatch.setattr(clock, "now", lambda: 0.0)
+def unhurried(counted_clock):
+    """A machine that is ten times as fast as the plans assume."""
+    counted_clock(1e-10)
 
 
 def lattice(side, couplings, rng, field=0.05):
