@@ -76,10 +76,13 @@ class DiscreteSample(Tabular):
     ----------
     draws : numpy.ndarray
         Integers, shaped (chain, draw, variable).
-    marginals, mcse : numpy.ndarray
-        The probability of each state and its Monte Carlo standard error, shaped (variable, most
-        states). Both are 0 beyond a variable's own states.
-    converged, moves
+    marginals : numpy.ndarray
+        The probability of each state, shaped (variable, most states) and padded with zeros.
+    mcse : numpy.ndarray
+        Their Monte Carlo standard errors.
+    converged : bool
+        Whether every diagnostic passed.
+    moves : tuple
         As for `sample_binary`.
     """
 

@@ -13,6 +13,7 @@ from blockmix._engine.core.kernel import Kernel
 from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.runner import Runner
 from blockmix._engine.core.tally import slot_meanings
+from blockmix._targets.graph.exact.holding import MAX_SEARCHED
 from blockmix._targets.graph.model.adjacency import Adjacency
 from blockmix._targets.graph.moves.clusters import Clusters, clusters_of
 from blockmix._targets.graph.moves.kernels import BLOCKS, Kernels
@@ -48,6 +49,8 @@ class GraphProposer(Proposer):
         self._changes = itertools.cycle(_CHANGES)
         # About the operations that it takes to plan a set of blocks and try it, at the least.
         self._offer_cost = BLOCKS * (100.0 * TRIALS * d + 20.0 * (np.diff(graph.starts) ** 2).sum())
+        # On a lattice, the search for variables to hold grows with the square of their number.
+        self._offer_cost += 0.0 if self._required or d > MAX_SEARCHED else 60.0 * d**2
 
     def kernel(self) -> Kernel:
         return self.kernels.heat_bath

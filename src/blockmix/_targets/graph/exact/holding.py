@@ -28,7 +28,7 @@ from blockmix._targets.graph.model.factors import Flags, Indices
 _SLACK = 14
 # After each order, held variables take away this share of what its cliques are over by.
 _SHARE = 0.6
-_LARGE = 20_000
+MAX_SEARCHED = 20_000  # With more variables, there is only one pass.
 _KEPT_SHARE = 0.7  # Of the best held variables so far, in a further try.
 _MAX_TRIES = 200
 _OPERATIONS_PER_TRY = 5e5  # Outside compiled code.
@@ -55,7 +55,7 @@ def hold(
     """
     d, operations = len(prices), 0.0
     free = (graph.bits <= cap + ROUND_OFF) & (True if free is None else free)
-    if d > _LARGE:
+    if d > MAX_SEARCHED:
         found = greedy_order(graph, free, Heuristic(SMALLEST, rng.random(d), cap, prices), budget)
         return Holding(found.variables, found.operations)
     while True:
