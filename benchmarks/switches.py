@@ -5,6 +5,7 @@ from unittest import mock
 from blockmix._engine.adaptation.choice import Mixture
 from blockmix._engine.adaptation.rounds import Adaptation, Plan
 from blockmix._engine.adaptation.survey import survey
+from blockmix._engine.diagnostics.missed import sighting
 
 
 def without(*kinds):
@@ -31,4 +32,6 @@ class AlwaysTempered(Unadapted):
 
     def plan(self, goal):
         plain, runner = super().plan(goal), self._runner
-        return self._temper(goal, survey(runner, self.base, runner.place(self.xs), 0)) or plain
+        found = survey(runner, self.base, runner.place(self.xs), 0)
+        self.sightings.append(sighting(found.record))
+        return self._temper(goal, found) or plain
