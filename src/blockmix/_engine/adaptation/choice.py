@@ -35,6 +35,7 @@ _MARGIN = 1.5  # A measured gain is noisy, so a new candidate must promise this 
 _MAX_STEADYING = 300  # No tally is believed to vary less than the plain one by a larger factor.
 _REQUIRED_SHARE = 0.25  # Of the cost, for the required members together.
 _MIN_GAIN = 1e-3  # The share of the variance that a member must save beyond its cost.
+_MIN_JOINT_GAIN = 1.1  # Of all members together. For less, the own moves are left to themselves.
 _ITERATIONS = 12
 
 
@@ -92,16 +93,18 @@ class Mixture:
         (after,), (means,), (plain,) = self._applied(self.base, xs, 1)
         plain = np.where(np.isfinite(plain), plain, 0) + 1e-12
         new = list(self._tried(candidates, xs, means, plain))
-        # A move that has no members to join takes the place of the one of its kind.
-        replaced = {type(one.move) for one in new if not hasattr(one.move, "joined")}
-        members = [one for one in self._members if type(one.move) not in replaced] + new
+        # A move that has no members to join takes the place of the one of its kind, and its record.
+        heirs = {type(one.move): one for one in new if not hasattr(one.move, "joined")}
+        for one in self._members:
+            heirs.get(type(one.move), one).rates = one.rates
+        members = [one for one in self._members if type(one.move) not in heirs] + new
         with one_blas_thread():
             functions.add(found)
             if not members:
                 return 0.0
             own = _erasure(functions.values(after) - functions.values(xs))
             forecast = self._forecast(found, own, plain, members)
-            fresh = np.arange(len(members)) >= len(members) - len(new)
+            fresh = np.array([not any(one.rates) for one in members])
             rates = forecast.best_rates(np.where(fresh, _MARGIN, 1.0))
         runner.budget.charge_overhead(len(members) * 10 * (len(functions.weights) + 30) ** 2)
         required = np.array([one.required for one in members])
@@ -240,7 +243,9 @@ class _Forecast(NamedTuple):
             price = (self.cost(rates) / self.cost(others)) ** margins[member] + _MIN_GAIN
             if without <= price * variance:
                 rates, variance = others, without
-        return self._balanced(rates)
+        rates, none = self._balanced(rates), np.zeros(len(rates))
+        loss, plain = (self.variance(some)[0] * self.cost(some) for some in (rates, none))
+        return rates if _MIN_JOINT_GAIN * loss < plain else none
 
     def _balanced(self, rates: Floats) -> Floats:
         """At the best rates, each member's share of the gain is its share of the cost."""

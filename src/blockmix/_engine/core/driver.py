@@ -17,12 +17,13 @@ from blockmix._engine.core.tally import slot_meanings
 from blockmix._engine.diagnostics.activity import MoveReport, move_reports
 from blockmix._engine.diagnostics.estimates import Estimates
 from blockmix._engine.diagnostics.missed import missed_modes, sighting
-from blockmix._engine.diagnostics.verdict import MIN_ESS, ONE_CHAIN, Doubt, chain_doubts
+from blockmix._engine.diagnostics.verdict import MIN_ESS, MIN_STEPS, ONE_CHAIN, Doubt, chain_doubts
 from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats
 
 _MAX_RESTARTS = 2
 _STUCK_RHAT = 1.2  # Above this, better moves are a likelier remedy than more steps.
+_LENGTHENING = 4
 _LAST_STEPS = 4  # Of the plain kernel, if the time ran out before the chains had made any.
 
 
@@ -102,7 +103,8 @@ class Sampler:
             # The chains get as much work as adaptation had before they can be given up.
             if finished or (not reviewed and chains.steps * chains.cost > self._adapting):
                 reviewed = True
-                if len(unserved := self._unserved(chains, goal)):
+                stuck = bool((chains.estimates.rhat > _STUCK_RHAT).any())
+                if len(unserved := self._unserved(chains, goal, stuck)):
                     return unserved
             if finished or budget.spent > goal.pause:
                 break
@@ -111,24 +113,28 @@ class Sampler:
     def _keep_for(
         self, chains: Chains, steps: int, goal: Goal, advance: progress.Advance
     ) -> Positions:
-        """The same for so many steps. If those prove a little too few, they are only a warm-up."""
+        """The same for so many steps. If those prove a little too few, they are only a warm-up.
+
+        If even longer chains would be far from enough, they count as stuck.
+        """
         chains.run_for(steps, min(goal.draws, steps), advance)
-        unserved, ess = self._unserved(chains, goal), np.fmin.reduce(chains.estimates.ess)
-        hopeful = goal.lengthening > 1 and 2 * goal.lengthening * ess > MIN_ESS
-        if len(unserved) or not (hopeful and self._chain_doubts(chains, goal)):
+        doubted = bool(self._chain_doubts(chains, goal))
+        slow = bool((2 * _LENGTHENING * chains.estimates.ess < MIN_ESS).any())
+        unserved = self._unserved(chains, goal, slow and steps >= MIN_STEPS)
+        if len(unserved) or slow or not (doubted and goal.may_lengthen):
             return unserved
         self._chains = chains = Chains(self._runner, chains.kernel, chains.walkers)
         with progress.stage("Sampling for longer", 1.0) as further:
-            chains.run_for(goal.lengthening * steps, min(goal.draws, steps), further)
-        return self._unserved(chains, goal)
+            chains.run_for(_LENGTHENING * steps, min(goal.draws, steps), further)
+        return self._unserved(chains, goal, bool((chains.estimates.ess < MIN_ESS / 2).any()))
 
-    def _unserved(self, chains: Chains, goal: Goal) -> Positions:
-        """States in modes that the chains miss or are stuck in, if there is time to adapt again."""
+    def _unserved(self, chains: Chains, goal: Goal, stuck: bool) -> Positions:
+        """States in modes that the chains miss or are `stuck` in, if there is time to adapt."""
         ends = chains.walkers.positions[:, 0]
         affordable = self._runner.budget.spent + 2 * self._adapting < goal.operations
         if not (self._proposer.adaptive and affordable and self._restarts < _MAX_RESTARTS):
             return ends[:0]
-        if (chains.estimates.rhat > _STUCK_RHAT).any() and len(chains.kernel.betas) == 1:
+        if stuck and len(chains.kernel.betas) == 1:
             return ends[np.arange(8) % len(ends)]
         missed = self._missed(chains)[1]
         return np.concatenate([missed[:8], missed[:8], ends[:4]]) if len(missed) else missed

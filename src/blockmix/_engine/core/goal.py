@@ -12,7 +12,7 @@ class Goal(NamedTuple):
     The budget's `seconds` end a run in any case. Each chain records at least `draws` states, if
     there is the time, and as it lengthens up to `spare_draws`. Choices assume that the budget's
     count may rise to `operations`; if there is a `pause`, the run also returns there. Without a
-    `precision`, a run with doubts may make `lengthening` times the steps, for the same draws.
+    `precision`, a run with doubts `may_lengthen` its chains, for the same number of draws.
     """
 
     chains: int = 4
@@ -22,4 +22,4 @@ class Goal(NamedTuple):
     operations: float = math.inf
     pause: float = math.inf
     spare_draws: int = 0
-    lengthening: int = 1
+    may_lengthen: bool = False

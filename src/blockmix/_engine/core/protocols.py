@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 from numpy.typing import NDArray
 
 from blockmix._engine.core.dispatch import either_way, method
-from blockmix._engine.core.randomness import Source, chance
+from blockmix._engine.core.randomness import Source
 from blockmix._engine.core.tally import Tally
 from blockmix._runtime.arrays import Floats, Ints
 
@@ -102,11 +102,11 @@ def share_of(gain: float, beta: float) -> float:
 
 
 @either_way
-def accepted(turn: Turn, gain: float, forth: float, back: float) -> bool:
+def acceptance(gain: float, beta: float, forth: float, back: float) -> float:
     """Metropolis-Hastings, for a proposal whose chances are in the ratio `forth` to `back`."""
     if gain == -math.inf:
-        return False
-    return bool(chance(turn.source, back * math.exp(min(turn.beta * gain, 600.0)), forth))
+        return 0.0
+    return min(back / forth * math.exp(min(beta * gain, 600.0)), 1.0)
 
 
 @either_way

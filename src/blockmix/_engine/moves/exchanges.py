@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from blockmix._engine.core.protocols import Target, Turn, accepted, change, commit
+from blockmix._engine.core.protocols import Target, Turn, acceptance, change, commit
 from blockmix._engine.core.randomness import below, chance
 
 
@@ -48,7 +48,8 @@ class Exchanges(NamedTuple):
                 continue
             variables[0], variables[1], values[0], values[1] = giver, taker, kept, got
             gain = change(target, state, variables, values)
-            if accepted(turn, gain, float(count + int(has == 0) - int(kept == 0)), float(count)):
+            after = count + int(has == 0) - int(kept == 0)  # The givers on the way back.
+            if chance(turn.source, acceptance(gain, turn.beta, float(after), float(count)), 1.0):
                 commit(target, state, variables, values, gain)
                 changed += 1
                 if has == 0:

@@ -10,7 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blockmix._engine.core.dispatch import either_way
-from blockmix._engine.core.protocols import Positions, Target, Turn, change, commit, normalize
+from blockmix._engine.core.protocols import (
+    Positions,
+    Target,
+    Turn,
+    acceptance,
+    change,
+    commit,
+    normalize,
+)
 from blockmix._engine.core.randomness import chance, pick, search
 from blockmix._engine.core.tally import BLOCK, credit
 from blockmix._engine.moves.window_blocks import MEMBERS, capped_blocks
@@ -80,10 +88,11 @@ class Windows(NamedTuple):
                 normalize(gains, turn.beta, law)
                 chosen = pick(turn.source, law, 1.0)
             else:
-                back = (bounds[here + 1] - bounds[here]) / (bounds[proposal + 1] - bounds[proposal])
-                law[1] = 0.0
-                if gains[1] > -math.inf:
-                    law[1] = min(back * math.exp(min(turn.beta * gains[1], 700.0)), 1.0)
+                forth, back = (
+                    bounds[proposal + 1] - bounds[proposal],
+                    bounds[here + 1] - bounds[here],
+                )
+                law[1] = acceptance(gains[1], turn.beta, forth, back)
                 law[0] = 1 - law[1]
                 chosen = 1 if chance(turn.source, law[1], 1.0) else 0
             for member in range(members if turn.rung == 0 else 0):

@@ -24,7 +24,6 @@ from blockmix._targets.density.support import pinned, pinned_doubt
 from blockmix._targets.density.target import Density
 
 _DOUBTFUL_EFFORT = 32  # A run with doubts gives way to a listing that costs so many times as much.
-_LENGTHENING = 4
 _ROUND_OFF = 1e-12
 _STUCK = Doubt(
     "No chain ever left its state. Unless that state holds nearly all the mass, the moves cannot "
@@ -84,7 +83,7 @@ def _listed(proposer: DensityProposer, options: Options) -> Solution | None:
 
 def _sampled(proposer: DensityProposer, options: Options) -> Solution:
     goal = Goal(len(options.starts), options.steps, draws=options.steps)
-    outcome = Sampler(proposer).run(goal._replace(lengthening=_LENGTHENING**proposer.adaptive))
+    outcome = Sampler(proposer).run(goal._replace(may_lengthen=proposer.adaptive))
     draws, kernel = outcome.record.draws, outcome.kernel
     doubts = pinned_doubt(pinned(proposer.runner, draws)) + outcome.doubts
     sets = [tuple(one.variables.tolist()) for one in kernel.move(Flips).sets()]

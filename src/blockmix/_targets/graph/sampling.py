@@ -68,7 +68,9 @@ class _Cycles:
         self._factors, self._request, self._workers = factors, request, workers
         self._graph, self._budget = adjacency(factors), request.budget
         self._began, self._cap = self._budget.spent, largest_cap(request.largest_table)
-        summable = planning_operations(factors) < _PILOT_SHARE * self._budget.operations
+        # For marginals alone the chains may well suffice, so sums must be cheaper to try.
+        planning = planning_operations(factors) * (1 if request.log_z else 4)
+        summable = planning < _PILOT_SHARE * self._budget.operations
         self._sums_due = summable and (request.log_z or request.method == "auto")
         self._chains = GraphChains(factors, self._graph, request, workers, self._sums_due)
         self.estimators, self._restarted = Estimators(factors, request, self._chains), False

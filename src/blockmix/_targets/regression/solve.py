@@ -69,7 +69,7 @@ def solve(
             ModelProposer if method == "averaged" else plain, response=restoration.response
         )
         found = sampled(model_space(data), propose, *run)
-    doubts = round_off_doubts(data, restoration.response, found)
+    doubts = round_off_doubts(data, restoration.response, regression.g, found)
     found = found._replace(doubts=doubts + found.doubts)
     coefficients = restoration.coefficients(found.coefficients, found.shrinkage)
     return _restored(found, method, regression.always, coefficients)

@@ -40,7 +40,7 @@ _MEMORY_SHARE = 0.5
 # Of the whole budget: for the search, and for its first tries, each of a different kind.
 _BUDGET_SHARE, _FIRST_BUDGET_SHARE = 0.03, 0.25
 # Work that is always allowed, since planning a sampler would take longer.
-_TRIFLING_ENTRIES = 2**22
+_TRIFLING_ENTRIES = 2**23
 _TRIFLING_OPERATIONS = 5e7
 # A search depends only on the graph and its limits, so it is never made twice.
 searches = Kept()
@@ -67,17 +67,16 @@ def what_fits(
     To `insist` is to try whatever fits in memory, and to refuse the model unless all of it does.
     """
     # The messages have at most half the entries of the tables.
-    room = most = _MEMORY_SHARE * memory_limit() / 8
-    if not insist:
-        most = min(room, max(budget.operations / OPERATIONS_PER_ENTRY, _TRIFLING_ENTRIES))
-    cap = min(_MOST_BITS, math.log2(largest_table or most / 2))
+    room = _MEMORY_SHARE * memory_limit() / 8
+    # Elimination that is abandoned leaves nothing, so it is begun only with time to spare.
+    most = max(budget.operations / OPERATIONS_PER_ENTRY, _TRIFLING_ENTRIES)
+    most = math.inf if insist else most
+    cap = min(_MOST_BITS, math.log2(largest_table or min(most, room) / 2))
     orders = best_orders(graph, cap, budget)
     cheapest = np.argsort(orders.entries, kind="stable")
     fits = np.zeros(len(cheapest), bool)
     totals = np.cumsum(orders.entries[cheapest])
-    fits[cheapest] = (totals <= 2 * most) & (
-        totals / 2 + 2 * np.exp2(orders.bits[cheapest]) <= room
-    )
+    fits[cheapest] = (totals <= most) & (totals / 2 + 2 * np.exp2(orders.bits[cheapest]) <= room)
     if insist and not fits.all():
         if overdue(budget):
             raise OutOfTimeError

@@ -27,9 +27,9 @@ def overdue(budget: Budget, seconds_needed: float = 0.0) -> bool:
 
 def scratch_array(size: int, budget: Budget) -> Floats:
     """Claiming its memory can take seconds, so that is done in pieces, by the clock."""
-    array = np.empty(size)
+    array, began = np.empty(size), clock.now()
     for first in range(_CLAIMED_ENTRIES, size, _CLAIMED_ENTRIES):
-        if overdue(budget):
+        if overdue(budget, (clock.now() - began) * (size - first) / first):
             raise OutOfTimeError
         array[first : first + _CLAIMED_ENTRIES : mmap.PAGESIZE // array.itemsize] = 0
     return array
@@ -62,7 +62,7 @@ def in_time(
     for part in parts:
         known = began and done > STRETCH_OPERATIONS
         pace = (clock.now() - began) / done if known else 1 / OPERATIONS_PER_SECOND
-        if overdue(budget, pace * max(2 * part[2], left / 2)):  # A step cannot be cut short.
+        if overdue(budget, pace * max(part[2], left / 2)):  # A step cannot be cut short.
             raise OutOfTimeError
         yield part
         left -= part[2]

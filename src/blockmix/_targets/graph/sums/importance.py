@@ -37,6 +37,7 @@ class Estimate(NamedTuple):
 class Round(NamedTuple):
     estimate: Estimate
     noise: float  # Sum of squared weights that are left to chance, over Z squared.
+    thinning: float  # The factor by which that sum grows where only some labels get their laws.
     labels: int
     log_size: float
     log_heaviest: float  # Of a weight over its chance, where the chance was below 1.
@@ -137,7 +138,10 @@ class LabelSum:
             sums[2] / total**2 + grain**2,
         )
         heaviest = (logs - log_chances)[log_chances < 0].max(initial=-math.inf)
-        self.rounds.append(Round(estimate, squares / total**2, len(logs), self._log_size, heaviest))
+        thinning = 1 + weights @ np.maximum(least - weights, 0) / max(squares, 1e-300)
+        self.rounds.append(
+            Round(estimate, squares / total**2, thinning, len(logs), self._log_size, heaviest)
+        )
         sample = Sample(labels, logs, log_chances, self.keys)
         self.picks = self._picked(labels, weights, listed)
         kept |= logs == -math.inf
@@ -159,6 +163,9 @@ class LabelSum:
         fair = np.maximum.accumulate((noises * sizes)[::-1])[::-1] / sizes
         fair = np.maximum(fair, (log_zs - last.estimate.log_z) ** 2 / 9 - last.noise)
         shares = fair.min() / fair / (fair.min() / fair).sum()
+        # A round in which fewer labels got their laws counts for less in the marginals.
+        by_laws = shares / np.array([one.thinning for one in self.rounds])
+        by_laws /= by_laws.sum()
         # Where a round's noise was raised, so are its variances, or else the last round's stand in.
         doubted = fair > 4 * noises
         for own in (z_variances, variances):
@@ -166,8 +173,8 @@ class LabelSum:
         return Estimate(
             max(float(logsumexp(log_zs, b=shares)), self.log_lower),
             float(shares**2 @ z_variances),
-            shares @ marginals,
-            shares**2 @ variances,
+            by_laws @ marginals,
+            by_laws**2 @ variances,
         )
 
     def _draw(self, proposal: Proposal, count: int) -> Drawn:

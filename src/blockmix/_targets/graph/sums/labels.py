@@ -133,7 +133,7 @@ def planning_operations(factors: Factors) -> float:
     return (
         math.inf
         if too_large
-        else 2e4 * len(factors.cardinalities) + 1e3 * len(factors.scopes) + 40 * entries
+        else 5e4 * len(factors.cardinalities) + 1e3 * len(factors.scopes) + 40 * entries
     )
 
 

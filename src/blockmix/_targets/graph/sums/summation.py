@@ -38,7 +38,7 @@ _MAX_ENTRIES = 2**24  # In the labels of a round.
 _MIN_LABELS = 256  # Of a round.
 _FITTING_SHARE = 0.25
 # For ln Z alone, so many times fewer labels get their laws; a label then costs so many weights.
-_THRIFT, _THRIFTY_COST = 5.0, 1.2
+_THRIFT, _THRIFTY_COST = 2.0, 1.7
 _MAX_LOG_DEFICIT = 7.0
 _BATCHES = 4  # Of each chain's draws, which count as independent.
 _UNEVEN = Doubt(

@@ -12,8 +12,9 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from blockmix._engine.core.dispatch import either_way
-from blockmix._engine.core.protocols import Positions, Turn, accepted, change, commit
+from blockmix._engine.core.protocols import Positions, Turn, acceptance, change, commit
 from blockmix._engine.core.randomness import chance
+from blockmix._engine.core.tally import BLOCK
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._targets.regression.algebra.model import LOG_WEIGHT
 from blockmix._targets.regression.target import ModelSpace, State, weigh_afresh
@@ -26,30 +27,38 @@ _MAX_TERMS = _PROPOSALS = 36
 
 
 class Independence(NamedTuple):
-    """Make so many `updates` for the terms of `window`, and only then update the state."""
+    """Make so many `updates` for the terms of `window`, and only then update the state.
+
+    Each proposal is tallied by its chance of acceptance, and the current pattern by the rest.
+    """
 
     window: Ints
     outside: np.ndarray  # Whether each of the target's terms is not in the window.
     odds: Floats  # Of each term, if none of those before it is in.
     effects: Floats  # Entry (a, b): the factor by which term a, if it is in, changes the odds of b.
+    tally_weights: Floats  # For each term of the window.
     updates: int
 
     @property
     def kind(self) -> str:
         return "independence proposals"
 
+    def weighted(self, weights: Floats) -> "Independence":
+        return self._replace(tally_weights=weights[self.window])
+
     def operations(self, target: ModelSpace, rungs: int) -> Floats:
         cost = rungs * self.updates * (25 * len(self.window) + target.cost_afresh())
         return np.full(min(self.updates, 1), cost)
 
     def room(self, target: ModelSpace) -> int:
-        return 3 * len(self.window)
+        return 4 * len(self.window)
 
     def apply(self, target: Any, state: State, turn: Turn) -> tuple[int, int]:
         width, fixed, changed, scratch = len(self.window), 0, 0, turn.scratch
         current, proposed = scratch[width : 2 * width], scratch[2 * width : 3 * width]
+        sums = scratch[3 * width :]
         for a in range(width):
-            current[a] = state.x[self.window[a]]
+            current[a], sums[a] = state.x[self.window[a]], 0.0
         for j in state.members[: state.size[0]]:
             if self.outside[target.owners[j]] and target.starts[target.owners[j]] == j:
                 turn.values[fixed] = target.owners[j]
@@ -62,9 +71,15 @@ class Independence(NamedTuple):
             if math.isnan(new):
                 terms = turn.variables[: _differences(self.window, proposed, state, turn)]
                 new = start + change(target, state, terms, terms)
-            if accepted(turn, new - log_weight, there, here):
+            share = acceptance(new - log_weight, turn.beta, there, here)
+            for a in range(width):
+                sums[a] += current[a] + share * (proposed[a] - current[a])
+            if chance(turn.source, share, 1.0):
                 current, proposed, here, log_weight = proposed, current, there, new
                 changed += 1
+        for a in range(width if turn.rung == 0 else 0):
+            turn.tally.sums[BLOCK, self.window[a]] += self.tally_weights[a] * sums[a] / self.updates
+            turn.tally.visits[BLOCK, self.window[a]] += self.tally_weights[a]
         terms = turn.variables[: _differences(self.window, current, state, turn)]
         commit(target, state, terms, terms, log_weight - start)
         return self.updates, changed
@@ -107,7 +122,8 @@ def _differences(window: Ints, pattern: Floats, state: State, turn: Turn) -> int
 
 def no_proposals() -> Independence:
     """The move, with nothing to do."""
-    return Independence(np.zeros(0, np.int64), np.zeros(0, bool), np.zeros(0), np.zeros((0, 0)), 0)
+    none = np.zeros(0)
+    return Independence(none.astype(np.int64), none.astype(bool), none, np.zeros((0, 0)), none, 0)
 
 
 def fitted_proposals(xs: Positions) -> Independence:
@@ -138,4 +154,6 @@ def proposals_from(
     odds, effects = np.exp(logits.clip(-300, 300)), np.exp(np.ascontiguousarray(slopes.T))
     outside = np.ones(d, bool)
     outside[window] = False
-    return Independence(np.array(window, np.int64), outside, odds, effects, count)
+    return Independence(
+        np.array(window, np.int64), outside, odds, effects, np.ones(len(odds)), count
+    )
