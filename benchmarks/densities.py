@@ -20,12 +20,14 @@ from switches import AlwaysTempered, Unadapted, without
 from threadpoolctl import threadpool_limits
 
 import blockmix as bm
-from blockmix._engine.adaptation import choice, functions
+from blockmix._engine.adaptation import candidates, choice, functions
+from blockmix._engine.adaptation.rounds import Adaptation
 from blockmix._engine.core import driver
 from blockmix._engine.moves.exchanges import Exchanges
 from blockmix._engine.moves.flips import Flips
 from blockmix._engine.moves.windows import Windows
 
+patched = mock.patch.object
 RUNS = 12
 MODELS = {
     "Curie-Weiss, 100 spins": partial(spin_models.curie_weiss, 100),
@@ -38,13 +40,22 @@ MODELS = {
     "7 x 7 lattice, J = 0.25": partial(spin_models.lattice, 7, 0.25),
     "The same, with strong fields": partial(spin_models.lattice, 7, 0.25, 0.5),
 }
+GLASSES = [
+    partial(spin_models.lattice, 7, 2.0, 0.3, glassy=True),
+    partial(spin_models.lattice, 8, 1.0, 0.1, glassy=True),
+    partial(spin_models.hopfield, 80, 3, 3.0, 1),
+]
 PARTS = {
     "Flip orbits": partial(without, Flips),
+    "Flips between basins": partial(patched, candidates, "_basin_differences", lambda *_: []),
+    "Flips of correlated sets": partial(patched, candidates, "_correlated_sets", lambda *_: []),
+    "Flips along slow modes": partial(patched, candidates, "_LEADING_MODES", 0),
+    "Giving up trapped runs": partial(patched, Adaptation, "_untrapped", lambda _, found: found),
     "Windows": partial(without, Windows),
     "Exchanges": partial(without, Exchanges),
-    "Weights on tallies": partial(mock.patch.object, Flips, "weighted", lambda move, _: move),
-    "Credit for steady tallies": partial(mock.patch.object, choice, "_MAX_STEADYING", 1),
-    "Products of modes": partial(mock.patch.object, functions, "_PRODUCTS_WEIGHT", 1e-9),
+    "Weights on tallies": partial(patched, Flips, "weighted", lambda move, _: move),
+    "Credit for steady tallies": partial(patched, choice, "_MAX_STEADYING", 1),
+    "Products of modes": partial(patched, functions, "_PRODUCTS_WEIGHT", 1e-9),
 }
 
 
@@ -68,8 +79,8 @@ def costs(model, contexts, runs=RUNS):
 
 
 def accuracy():
-    loops = Unadapted, AlwaysTempered, driver.Adaptation
-    contexts = [partial(mock.patch.object, driver, "Adaptation", loop) for loop in loops]
+    loops = Unadapted, AlwaysTempered, Adaptation
+    contexts = [partial(patched, driver, "Adaptation", loop) for loop in loops]
     names = "Heat bath", "With our estimator", "Tempering, with it", "blockmix"
     header("Root mean squared error", *names, "Efficiency over the second", "Over the third")
     for title, make in MODELS.items():
@@ -80,7 +91,8 @@ def accuracy():
 
 
 def parts():
-    found = np.array([costs(make(), [without, *PARTS.values()], 6) for make in MODELS.values()])
+    makers = [*list(MODELS.values())[2:], *GLASSES]  # The magnets need only one flip.
+    found = np.array([costs(make(), [without, *PARTS.values()], 6) for make in makers])
     logs = np.log(found[:, :, ::2].mean(axis=3).prod(axis=2))
     header("Switched off", "Efficiency left, geometric mean", "On the model that loses most")
     for name, left in zip(PARTS, (logs[:, :1] - logs[:, 1:]).T, strict=True):

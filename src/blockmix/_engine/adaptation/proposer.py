@@ -28,6 +28,7 @@ class Proposer:
     most_flip_sets, most_windows = 64, 2**20  # To offer in a round.
     window_width, largest_flip_set = WIDTH, 2**62
     adaptive = True  # If not, the `kernel` is kept as it is, and never tempered.
+    heat_first = True  # Whether a rugged law may be tempered before plain chains have failed.
     doubts: tuple[Doubt, ...] = ()  # Those that the search for starts raised.
 
     def __init__(self, runner: Runner) -> None:

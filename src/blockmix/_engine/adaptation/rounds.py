@@ -94,7 +94,7 @@ class Adaptation:
         # A ladder is dear, so chains first get a chance without, unless they are short and the law
         # is rugged.
         lengths = goal.chains * self._steps(goal, kernel) / (_SHORTEST * found.thinning)
-        stuck = self._rugged and lengths < 2 * MIN_ESS
+        stuck = proposer.heat_first and self._rugged and lengths < 2 * MIN_ESS
         stuck |= bool(self._refutals) and (self._rugged or not self._agreed)
         stuck = stuck or self._tempered or self._refutals > 1
         if stuck and proposer.adaptive and (ladder := self._temper(goal, found)):

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from blockmix._engine.adaptation.survey import DRAWS
 from blockmix._engine.core.budget import OutOfTimeError
 from blockmix._engine.core.driver import Outcome, Sampler
 from blockmix._engine.core.goal import Goal
@@ -13,6 +14,7 @@ from blockmix._engine.core.runner import Runner
 from blockmix._engine.core.tally import slot_meanings
 from blockmix._engine.diagnostics.verdict import Doubt, Fault
 from blockmix._runtime.arrays import Floats
+from blockmix._runtime.errors import InputError
 from blockmix._runtime.parallel import Workers
 from blockmix._targets.graph.exact.heavy import heavy_states
 from blockmix._targets.graph.model.adjacency import Adjacency
@@ -30,6 +32,8 @@ _MAX_CLIMBING_BITS = 14.0
 _MIN_PASSES = 20  # Over all tables: with less work, a search for heavy states finds none.
 _MAX_STEPS_AROUND = 128
 _REPEATS = 16
+_APART_RHAT = 2.0  # The chains then hardly overlap.
+_MIN_FRESH_RUNS = 16
 _PINNED = (
     "Zeros in the tables kept single sites from ever offering some states of {variables}, which "
     "may still have mass. Use method='auto', with a larger largest_table or more seconds."
@@ -61,6 +65,7 @@ class GraphChains:
         self.climbing_cost = _MIN_PASSES * (table_sizes(factors).sum() + 100.0 * len(graph.bits))
         self.outcome: Outcome
         self.finding: Finding
+        self._fresh_cost = math.inf  # Of one of the last fresh runs.
         self._seen: tuple[object, int] = None, 0
 
     def start_also_from(self, xs: Values) -> None:
@@ -98,11 +103,29 @@ class GraphChains:
         stride = min(draws[..., 0].size / (_REPEATS * effective + 1), (draws.shape[1] - first) / 16)
         return draws[:, first :: max(int(stride), 1)].copy()
 
-    def frequencies(self) -> Floats:
-        """The share of the draws in which each variable takes each state."""
+    def walled_in(self) -> bool:
+        """Whether zeros seem to keep the chains apart. Neither time nor heat would then help."""
+        apart = (self.outcome.estimates.rhat > _APART_RHAT).any()
+        return bool(apart) and not self._proposer.positive
+
+    def fresh_draws(self, operations: float) -> Values:
+        """Short runs from new starts, shaped (run, draw, variable), for about so much work."""
+        runner, before = self._runner, self._budget.spent
+        count = max(int(operations / self._fresh_cost), _MIN_FRESH_RUNS)
+        try:
+            xs = self._proposer.scattered(count, math.inf)[0]
+        except InputError:
+            raise OutOfTimeError from None
+        kernel = self.outcome.kernel.tempered(runner.target, np.ones(1))
+        record = runner.run(kernel, runner.place(xs), DRAWS, draws=DRAWS)[1]
+        self._fresh_cost = (self._budget.spent - before) / count
+        return record.draws[:, DRAWS // 2 :]
+
+    def frequencies(self, xs: Values | None = None) -> Floats:
+        """The share of `xs`, or else of the draws, in which each variable takes each state."""
         starts, draws = starts_of(self._factors.cardinalities), self.outcome.record.draws
-        slots = draws[:, :: draws.shape[1] // 256 + 1] + starts[:-1]
-        return np.bincount(slots.ravel(), minlength=starts[-1]) / math.prod(slots.shape[:2])
+        slots = (draws[:, :: draws.shape[1] // 256 + 1] if xs is None else xs) + starts[:-1]
+        return np.bincount(slots.ravel(), minlength=starts[-1]) / math.prod(slots.shape[:-1])
 
     def heavy_states(self, operations: float) -> Values:
         """Local optima, the heaviest first, from a search of about so many `operations`."""

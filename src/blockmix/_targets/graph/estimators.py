@@ -80,7 +80,9 @@ class Estimators:
         if bridge := self.sums.bridge:
             options.append(bridge._replace(doubts=bridge.doubts + self.chains.finding.doubts))
         # The variance of a sum that a few labels carry says nothing, but a bridge's still does.
-        trusted = [one for one in options if not one.doubts] or options[-1:]
+        # Yet a sum is unbiased, so seldom far too high. If it seems so, the bridge is too low.
+        low = options[0].values[0] > options[-1].values[0] + MAX_DEVIATIONS / 2
+        trusted = [one for one in options if not one.doubts] or [options[0 if low else -1]]
         best = min(trusted, key=lambda one: one.variance)
         return best, best is not options[0]
 

@@ -13,6 +13,7 @@ from blockmix._engine.core.kernel import Kernel
 from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.runner import Runner
 from blockmix._engine.core.tally import slot_meanings
+from blockmix._engine.diagnostics.verdict import Doubt
 from blockmix._targets.graph.exact.holding import MAX_SEARCHED
 from blockmix._targets.graph.model.adjacency import Adjacency
 from blockmix._targets.graph.moves.clusters import Clusters, clusters_of
@@ -20,7 +21,7 @@ from blockmix._targets.graph.moves.kernels import BLOCKS, Kernels
 from blockmix._targets.graph.moves.starts import scattered
 from blockmix._targets.graph.moves.submodels import SubModels, submodels_of
 from blockmix._targets.graph.solution import Request
-from blockmix._targets.graph.target import Graph
+from blockmix._targets.graph.target import Graph, Values
 
 # Table sizes in bits: the first, the most, and the changes that are offered from the one in use.
 _FIRST_BITS, _MAX_BITS, _CHANGES = 9.0, 14.0, (0, 2, 0, -2)
@@ -40,9 +41,10 @@ class GraphProposer(Proposer):
         self.target, self.kernels = runner.target, Kernels(runner.target, graph, runner)
         self.adaptive, d = request.method != "gibbs", len(graph.bits)
         self.persistence = np.zeros(d)
-        self._positive = bool(np.isfinite(self.target.factors.log_tables).all())
+        self.positive = bool(np.isfinite(self.target.factors.log_tables).all())
+        self.heat_first = self.positive  # Heat leaves zeros as they are.
         # Among zeros, single sites may not even see what they miss.
-        self._required = request.method == "averaged" or not self._positive
+        self._required = request.method == "averaged" or not self.positive
         pair = 2 * math.log2(self.target.cardinalities.max())
         self._most_bits = min(math.log2(request.largest_table or math.inf), max(_MAX_BITS, pair))
         self._bits = min(max(_FIRST_BITS, pair), self._most_bits)
@@ -56,14 +58,17 @@ class GraphProposer(Proposer):
         return self.kernels.heat_bath
 
     def starts(self, count: int) -> Positions:
-        if self._positive:
+        if self.positive:
             xs, aligned = self.random_states(count), self._aligned()[: count // 2]
             xs[: len(aligned)] = aligned
             return self.quenched(xs)
-        operations = _START_SHARE * self.runner.budget.operations
-        bits = self._bits if self._offer_cost < operations else 0
-        xs, self.doubts = scattered(self.runner, self.kernels, count, bits, operations)
+        xs, self.doubts = self.scattered(count, _START_SHARE * self.runner.budget.operations)
         return np.concatenate([self.quenched(xs), self._aligned()])
+
+    def scattered(self, count: int, operations: float) -> tuple[Values, tuple[Doubt, ...]]:
+        """Independent states with mass, found by blocks if the `operations` cover those."""
+        bits = self._bits if self._offer_cost < operations else 0
+        return scattered(self.runner, self.kernels, count, bits, operations)
 
     def candidates(self, kernel: Kernel, found: Survey, operations: float) -> Iterator[Candidate]:
         yield from super().candidates(kernel, found, operations)

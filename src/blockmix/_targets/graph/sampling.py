@@ -30,7 +30,8 @@ _HORIZON, _HORIZON_SHARES = 6e6, np.array([0.25, 0.5])
 _PILOT_SHARE, _PLANNING_SHARE = 0.05, 0.03
 _GROWTH, _MAX_CYCLE_SHARE = 0.5, 0.25  # A cycle's work: over all before it, and over the whole.
 _USED_SHARE = 0.95  # Of the seconds: what is left then is too little for a cycle.
-# Shares of a cycle of sums: for each kind of search, and for the chains, without or with a bridge.
+# Shares of a cycle of sums: for each kind of search, and for the chains, or for more draws
+# where those carry a bridge or come from fresh runs.
 _SEARCH_SHARE, _CHECKING_SHARE, _BRIDGING_SHARE = 0.02, 0.07, 0.3
 _MIN_SHARE = 0.15  # Of a cycle, for the marginals and for ln Z, while both are unfinished.
 _LOG_Z_SCALE = 40.0  # They get equal shares if the error of ln Z is so many times larger.
@@ -131,11 +132,13 @@ class _Cycles:
     def _planned(self, operations: float) -> Summation | None:
         chains, request = self._chains, self._request
         draws, laws = np.concatenate(chains.unseen_draws()), chains.finding.values
+        if (explored := chains.sampler.explored) is not None and chains.walled_in():
+            laws = chains.frequencies(explored)  # Or whatever they are stuck in would seem certain.
         limits = self._cap, operations, self._budget
         model = model_for_sampling(self._factors, self._graph, laws, draws, *limits, request.rng)
         if model is None:
             return None
-        picks, explored = max(request.chains * request.draws, _RUNS), chains.sampler.explored
+        picks = max(request.chains * request.draws, _RUNS)
         sums = Summation(model, picks, self._workers, self._budget, request.rng)
         sums.learn(chains.around(self.estimators.heavy, operations / 4))
         sums.learn(draws if explored is None else np.concatenate([explored, draws]))
@@ -148,7 +151,7 @@ class _Cycles:
             return self.estimators.sums is not None and self._request.method == "auto"
         if self.estimators.met(summed):
             return False  # Only longer chains can vouch for them.
-        if chains.doubts and not summed.doubts:
+        if self._chains.walled_in() or (chains.doubts and not summed.doubts):
             return True
         rival = chains.forecast(horizon, 0.5 if chains.doubts else 1.0)
         return summed.forecast(horizon, _LEARNING_POWER) < rival
@@ -169,16 +172,22 @@ class _Cycles:
         assert sums is not None
         before, search = self._budget.spent, _SEARCH_SHARE * work
         if not chains_ran:
-            bridging = self._request.log_z and found.summed_log_z()[1]
+            bridging = self._request.log_z and found.summed_log_z()[1] and not chains.walled_in()
             share = _BRIDGING_SHARE if bridging else _CHECKING_SHARE
             chains.run(share * work, share * work)
         work = max(work - (self._budget.spent - before), work / 2)
+        centre = found.marginals()[0].values
+        if chains.walled_in():
+            # Their draws would only confirm the modes that the sums learnt from them.
+            sums.learn(np.concatenate(chains.unseen_draws()))
+            fresh = chains.fresh_draws(_BRIDGING_SHARE * work)
+            return sums.advance((1 - _BRIDGING_SHARE) * work, fresh, centre, laws_wanted, False)
         sums.learn(chains.around(found.search(search), search))
         known = sums.draws(_RUNS) if sums.marginals else np.repeat(found.heavy[:1], _RUNS, axis=0)
         sums.learn(chains.around(known, 2 * search))
         starts = np.concatenate([known, chains.outcome.record.draws[:_RUNS, -1]])
         sums.learn(chains.around(starts, 2 * search, _HEAT))
-        sums.advance(work, chains.unseen_draws(), found.marginals()[0].values, laws_wanted)
+        return sums.advance(work, chains.unseen_draws(), centre, laws_wanted, True)
 
     def _anneal(self, work: float) -> None:
         found, draws, rng = self.estimators, self._chains.outcome.record.draws, self._request.rng

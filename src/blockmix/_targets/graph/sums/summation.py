@@ -31,14 +31,16 @@ from blockmix._targets.graph.sums.proposal import Proposal, keys_of
 from blockmix._targets.graph.target import Values
 
 _LEAST_PRICE = 0.02  # In nats: for holding a variable that never seemed to vary.
-_MAX_LABEL_OPERATIONS = 5e4
+_MAX_LABEL_OPERATIONS = 6e4
+_DRAWING_OPERATIONS = 80  # For each variable of a label.
+_MISFIT = 0.05  # The share of the held variables' entropies that a fitted law tends to miss.
 _MAX_EPOCHS = 20
 _MAX_EXAMPLES = 2**16
 _MAX_ENTRIES = 2**24  # In the labels of a round.
 _MIN_LABELS = 256  # Of a round.
 _FITTING_SHARE = 0.25
 # For ln Z alone, so many times fewer labels get their laws; a label then costs so many weights.
-_THRIFT, _THRIFTY_COST = 2.0, 1.7
+_THRIFT, _THRIFTY_COST = 3.0, 1.5
 _MAX_LOG_DEFICIT = 7.0
 _BATCHES = 4  # Of each chain's draws, which count as independent.
 _UNEVEN = Doubt(
@@ -61,7 +63,7 @@ def model_for_sampling(
     budget: Budget,
     rng: np.random.Generator,
 ) -> LabelModel | None:
-    """Hold variables of low entropy, with tables as large as leave a label cheap.
+    """Hold variables of low entropy, with tables that balance a label's cost against that entropy.
 
     Planning takes about so many `operations`.
     """
@@ -69,23 +71,27 @@ def model_for_sampling(
     lowest = min(graph.bits.max(), cap)
     cap = max(min(cap, math.log2(64 * _MAX_LABEL_OPERATIONS / len(prices))), lowest)
 
-    def planned(cap: float, operations: float) -> tuple[LabelModel | None, float]:
+    def planned(cap: float, operations: float) -> tuple[LabelModel | None, float, float]:
+        """Also a label's cost, and the log of what an effective one is likely to cost."""
         order = cheapest_holding(graph, prices, cap, operations, budget, rng)
         # A label needs one variable at least.
-        if (
-            order is None
-            or (model := label_model(factors, order[: len(prices) - 1], cap, budget)) is None
-        ):
-            return None, math.inf
-        cost = model.weigh(np.ascontiguousarray(draws[:LANES, model.held])).operations
-        return model, (cost - model.overhead()) / LANES
-
-    model, cost = planned(cap, 0.0)
-    while cost > _MAX_LABEL_OPERATIONS and cap > lowest and not budget.late():
-        cap = max(
-            cap - min(math.ceil(math.log2(min(cost, 1e30) / _MAX_LABEL_OPERATIONS)), 4), lowest
+        model = (
+            None if order is None else label_model(factors, order[: len(prices) - 1], cap, budget)
         )
-        model, cost = planned(cap, 0.0)
+        if model is None:
+            return None, math.inf, math.inf
+        cost = model.weigh(np.ascontiguousarray(draws[:LANES, model.held])).operations
+        cost = (cost - model.overhead()) / LANES + _DRAWING_OPERATIONS * len(model.held)
+        return model, cost, math.log(cost) + _MISFIT * prices[model.held].sum()
+
+    model, cost, score = planned(cap, 0.0)
+    while cap > lowest and not budget.late():
+        dear = cost > _MAX_LABEL_OPERATIONS
+        lower = max(cap - min(max(math.log2(cost / _MAX_LABEL_OPERATIONS), 1), 4), lowest)
+        other = planned(lower, 0.0)
+        if not dear and other[2] >= score:
+            break
+        cap, (model, cost, score) = lower, other
     return model and planned(cap, operations)[0]
 
 
@@ -129,11 +135,14 @@ class Summation:
         """Let the proposal reach these states with mass too."""
         self._news = np.concatenate([self._news, xs[:, self.model.held]])
 
-    def advance(self, operations: float, draws: Values, centre: Floats, laws_wanted: bool) -> None:
+    def advance(
+        self, operations: float, draws: Values, centre: Floats, laws_wanted: bool, typical: bool
+    ) -> None:
         """Fit the proposal and make a round, in about so many `operations`.
 
-        The chains' new `draws` are shaped (chain, draw, variable), and check the result. `centre`
-        is a guess at the marginals, which get little work unless their `laws_wanted`.
+        New `draws`, shaped (run, draw, variable), check the result. If they may be `typical` of the
+        target, they also give a bridge. `centre` is a guess at the marginals, which get less work
+        unless their `laws_wanted`.
         """
         budget, before = self._budget, self._budget.spent
         self._take_news(operations / 6)
@@ -145,7 +154,7 @@ class Summation:
         # A short round, as at the end of the time, would be blamed for what longer ones cover.
         if draws.size and 2 * len(sample.labels) >= self._checked_size:
             with suppress(OutOfTimeError):
-                self._check(proposal, sample, draws, operations / 5)
+                self._check(proposal, sample, draws, operations / 5, typical)
         self.work += budget.spent - before
         self.learn(np.concatenate(draws))
 
@@ -194,7 +203,9 @@ class Summation:
         self._add_examples(sample.typical(self._rng))
         return sample
 
-    def _check(self, proposal: Proposal, sample: Sample, draws: Values, operations: float) -> None:
+    def _check(
+        self, proposal: Proposal, sample: Sample, draws: Values, operations: float, typical: bool
+    ) -> None:
         """Bridge from the chains' `draws`, to which no proposal was fitted, to the last round.
 
         Those that would have outweighed every label of that round show what it missed.
@@ -202,7 +213,7 @@ class Summation:
         last, log_z = self._sum.rounds[-1], self._sum.estimate().log_z
         each = self.model.operations()[0] + proposal.operations()
         count = min(draws.shape[1], max(int(operations / each / len(draws)), _BATCHES))
-        length = max(count // _BATCHES, 1)  # Of a batch.
+        length = max(count // _BATCHES, 1) if typical else count  # Of a batch.
         draws = draws[:, np.linspace(0, draws.shape[1] - 1, count // length * length, dtype=int)]
         labels = np.ascontiguousarray(draws[..., self.model.held]).reshape(-1, len(self.model.held))
         keys, log_q = keys_of(labels), proposal.log_density(labels)
@@ -221,7 +232,7 @@ class Summation:
         self._shortfall = -math.log1p(-min(self._missed, 0.99))
         if self._missed > 0.5:  # Then ln Z may be as high as the draws' ratios say.
             self._shortfall = max(self._shortfall, ratios[sampled].mean() - log_z)
-        if len(beyond) > 1:
+        if typical and len(beyond) > 1:
             forward = (sample.logs - sample.log_chances)[sample.log_chances < 0] + last.log_size
             self._bridges.append(bridged(forward, last.log_size, ratios.reshape(-1, length)))
         self._checked_size = len(sample.labels) * (not self._missed)
