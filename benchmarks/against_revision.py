@@ -22,7 +22,8 @@ from selection_report import ratio_cell, rounded
 
 ROOT = Path(__file__).resolve().parents[1]
 SELECTION_STEPS, GRAPH_SECONDS, LATTICE_SECONDS = 60_000, 5, 3
-RUNS = {"densities": 12, "selection": 16, "graphs": 1, "critical": 6}
+RUNS = {"densities": 12, "selection": 48, "graphs": 1, "critical": 6}
+MOST_SECONDS = 90  # Of both versions on a model. Dear models get fewer runs.
 
 
 def begin(root):
@@ -87,10 +88,11 @@ def run(section, name, data, seed):
 def compare(versions, section, name, data):
     """For each version, its runs' squared errors and seconds. Without a truth, the pooled mean."""
     first = -1 if RUNS[section] > 6 else 0  # One more run, to compile.
-    rounds = [
-        [version.submit(run, section, name, data, seed + 1).result() for version in versions]
-        for seed in range(first, RUNS[section])
-    ][-first:]
+    rounds = []
+    for seed in range(first, RUNS[section]):
+        if sum(one[1] for pair in rounds[-first:] for one in pair) < MOST_SECONDS:
+            rounds.append([v.submit(run, section, name, data, seed + 1).result() for v in versions])
+    rounds = rounds[-first:]
     estimates, seconds = (np.array([[one[k] for one in pair] for pair in rounds]) for k in (0, 1))
     truth = rounds[0][0][2]
     errors = (estimates - (estimates.mean(axis=(0, 1)) if truth is None else truth)) ** 2

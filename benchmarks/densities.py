@@ -50,7 +50,6 @@ PARTS = {
     "Flips between basins": partial(patched, candidates, "_basin_differences", lambda *_: []),
     "Flips of correlated sets": partial(patched, candidates, "_correlated_sets", lambda *_: []),
     "Flips along slow modes": partial(patched, candidates, "_LEADING_MODES", 0),
-    "Giving up trapped runs": partial(patched, Adaptation, "_untrapped", lambda _, found: found),
     "Windows": partial(without, Windows),
     "Exchanges": partial(without, Exchanges),
     "Weights on tallies": partial(patched, Flips, "weighted", lambda move, _: move),

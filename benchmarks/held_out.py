@@ -55,7 +55,7 @@ def hidden_states(seed, stay, length=30):
     return categories(pairwise_law(edges, stay * np.eye(3), -((seen[:, None] - range(3)) ** 2) / 2))
 
 
-def diagnosis(seed, diseases=50, findings=38):
+def diagnosis(seed, diseases=60, findings=50):
     """A noisy-OR network in which every finding was seen, and the diseases compete to explain."""
     rng = np.random.default_rng(seed)
     factors = [

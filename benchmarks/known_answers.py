@@ -115,7 +115,7 @@ HARD = {
     "cluster labels": lambda seed: categories(discrete.clusters(seed)),
     "cold Potts model": lambda seed: categories(discrete.potts(60, 3.4 + seed / 10)),
     "cold grid": lambda seed: capped(spin_glass(seed, 16, 2.0, 0.5), 64),
-    "pedigree": lambda seed: capped(wide_models.pedigree(seed, 4, 3, 5), 256),
+    "pedigree": lambda seed: capped(wide_models.pedigree(seed, 6, 3, 8, alleles=2), 64),
     "mean-field Potts graph": lambda seed: graph(wide_models.mean_field_potts(40 + seed, 4, 3.6)),
     "pairs of proxies": lambda seed: selection(*proxy_pairs(seed, pairs=11)[:2], {"g": 80}),
     "logistic proxies": lambda seed: selection(*known_glms.logistic_proxies(seed)),

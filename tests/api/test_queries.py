@@ -6,7 +6,6 @@ import pickle
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -286,14 +285,16 @@ def test_when_time_runs_out_exact_refuses_and_a_small_model_is_still_answered(mo
             bm.infer(GRID, method="exact", seconds=seconds, draws=1)
 
 
-@pytest.mark.parametrize("question", [bm.most_probable, partial(bm.infer, method="exact")])
-def test_the_clock_is_read_while_a_large_table_s_memory_is_claimed(monkeypatch, question):
+def test_memory_that_comes_too_slowly_is_given_up_in_time_for_something_else(monkeypatch):
     model, ticks = bm.FactorGraph.ising(1 - np.eye(12)), itertools.count()
     monkeypatch.setattr(timing, "_CLAIMED_ENTRIES", 1)
     monkeypatch.setattr(clock, "now", lambda: 0.01 * next(ticks))
     with pytest.raises(bm.InputError, match="Raise seconds"):
-        question(model, {0: {-1: 1, 1: 2}}, seconds=2)
-    assert 0.01 * next(ticks) < 3.4
+        bm.infer(model, {0: {-1: 1, 1: 2}}, method="exact", seconds=2)
+    assert 0.01 * next(ticks) < 1
+    best = bm.most_probable(model, {0: {-1: 1, 1: 2}}, seconds=2, rng=0)
+    assert (best.exact, set(best.assignment.values())) == (False, {1})
+    assert 0.01 * next(ticks) < 4.4
 
 
 def test_factors_rebuild_the_model_and_cannot_be_changed():

@@ -23,7 +23,7 @@ from blockmix._targets.density.target import BitDensity, Density
 from blockmix._targets.regression.moves import informed, metropolis
 
 BETAS = np.array([1.0, 0.4, 0.0])
-UNTALLIED = ("exchanges", "independence proposals")
+UNTALLIED = ("exchanges",)
 
 
 @pytest.fixture(autouse=True)

@@ -14,6 +14,8 @@ from targets.graph.literal_graphs import lattice, law_of, marginals_of, small_gr
 from targets.graph.small_graphs import flat
 
 import blockmix as bm
+from blockmix._engine.adaptation.proposer import Proposer
+from blockmix._engine.adaptation.rounds import Adaptation
 from blockmix._engine.core.budget import Budget
 from blockmix._runtime import clock
 from blockmix._runtime.parallel import Workers
@@ -256,6 +258,56 @@ def test_sums_overrule_chains_that_agree_on_a_light_mode(monkeypatch):
     result = bm.infer(model, largest_table=16, log_z=True, precision=0.01, seconds=5, rng=0)
     assert result.converged
     assert result.marginals[0][1] == pytest.approx(1 / (1 + np.exp(-8)), abs=1e-4)
+
+
+@pytest.mark.usefixtures("no_listing")
+def test_sums_reach_modes_that_zeros_hide_from_every_chain(monkeypatch):
+    """Each of 12 groups has three rigid states, and no block is large enough to change one."""
+    rng, names = np.random.default_rng(0), np.arange(72).reshape(12, 6)
+    codes = np.array([rng.permutation(3) for _ in names.flat])
+    factors = [([j], rng.uniform(0.7, 1.3, 3)) for j in names.flat]
+    factors += [
+        ([i, j], 1.0 * np.equal.outer(codes[i], codes[j]))
+        for group in names
+        for i, j in itertools.combinations(group, 2)
+    ]
+    factors += [(pair, rng.uniform(0.5, 2, (3, 3))) for pair in itertools.pairwise(names[:, 0])]
+    model, draw, counts = (
+        bm.FactorGraph(dict.fromkeys(range(72), 3), factors),
+        chains.GraphChains.fresh_draws,
+        [],
+    )
+    monkeypatch.setattr(Proposer, "candidates", lambda *arguments: ())
+    monkeypatch.setattr(
+        chains.GraphChains, "fresh_draws", lambda *given: counts.append(1) or draw(*given)
+    )
+    result = bm.infer(model, largest_table=27, log_z=True, precision=0.02, seconds=5, rng=0)
+    assert counts
+    assert_close(result, bm.infer(model))
+
+
+@pytest.mark.usefixtures("no_listing")
+def test_chains_in_light_modes_are_moved_to_the_heavy_one(monkeypatch):
+    factors = [(pair, 0.2 * np.eye(2)) for pair in itertools.combinations(range(40), 2)]
+    factors += [([j], [0, 0.5]) for j in range(40)]
+    model = bm.FactorGraph(dict.fromkeys(range(40), 2), factors, log=True)
+    restart, moved = chains.GraphChains.restart, []
+
+    def noting(self, runs, xs):
+        moved.extend(self.outcome.record.draws[runs, -1].mean(axis=1))
+        restart(self, runs, xs)
+
+    monkeypatch.setattr(chains.GraphChains, "restart", noting)
+    monkeypatch.setattr(Adaptation, "_temper", lambda *arguments: None)
+    monkeypatch.setattr(chains._Proposer, "candidates", lambda *arguments: ())
+    result = bm.infer(model, largest_table=16, log_z=True, precision=0.01, seconds=5, rng=0)
+    ones = np.arange(41)
+    logs = 0.1 * (ones**2 + (40 - ones) ** 2 - 40) + 0.5 * ones
+    logs += gammaln(41) - gammaln(ones + 1) - gammaln(41 - ones)
+    assert 0 < len(moved) < 4
+    assert max(moved) < 0.5
+    assert result.converged
+    assert result.log_z == pytest.approx(logsumexp(logs), abs=0.01)
 
 
 def test_without_time_ln_z_is_its_bound_and_says_so():

@@ -16,7 +16,6 @@ from blockmix._engine.adaptation.survey import (
     Survey,
     analysed_entries,
     most_different,
-    some_runs,
     survey,
 )
 from blockmix._engine.adaptation.tempering import first_ladder, retuned
@@ -25,7 +24,7 @@ from blockmix._engine.core.goal import Goal
 from blockmix._engine.core.kernel import Kernel, Walkers
 from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.runner import rows
-from blockmix._engine.diagnostics.missed import Sighting, sighting, trapped
+from blockmix._engine.diagnostics.missed import Sighting, sighting
 from blockmix._engine.diagnostics.verdict import MIN_ESS, MIN_STEPS
 from blockmix._engine.moves.flips import Flips
 
@@ -121,7 +120,6 @@ class Adaptation:
             self.sightings.append(sighting(found.record))
             if count > 1 and not found.agreed:
                 self._rugged |= len(found.modes.variances) > _MAX_MODES_PER_RUN * max(runs, 16)
-                found = self._untrapped(found)
             self.found = found
             self.xs, work = found.walkers.positions[:, 0], budget.spent - before
             self._agreed |= found.agreed
@@ -147,14 +145,6 @@ class Adaptation:
             runs = int(np.clip(affordable / _SHORTEST, min(runs, 2 * _MIN_RUNS), most))
             walkers = rows(found.walkers, most_different(found, runs))
         return found
-
-    def _untrapped(self, found: Survey) -> Survey:
-        """Give up runs that are trapped where there is next to no mass, but at most half."""
-        masses, doomed = trapped(self._runner, self._mixture.base, found.record)
-        count = max(len(masses) - doomed, len(masses) // 2, _MIN_RUNS)
-        if count >= len(masses):
-            return found
-        return some_runs(self._runner, found, np.sort(np.argsort(-masses, kind="stable")[:count]))
 
     def _temper(self, goal: Goal, found: Survey) -> Plan | None:
         """A tuned ladder, if heat frees the runs and the chains can afford to cross it."""

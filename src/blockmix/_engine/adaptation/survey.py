@@ -7,7 +7,7 @@ import numpy as np
 
 from blockmix._engine.core.kernel import Kernel, Record, Walkers
 from blockmix._engine.core.protocols import Positions
-from blockmix._engine.core.runner import Runner, rows
+from blockmix._engine.core.runner import Runner
 from blockmix._engine.core.tally import slot_meanings, slot_offsets
 from blockmix._engine.diagnostics.estimates import combined
 from blockmix._runtime.arrays import Floats, Ints
@@ -64,12 +64,7 @@ def survey(runner: Runner, kernel: Kernel, walkers: Walkers, steps: float) -> Su
     thinning -= thinning % every
     walkers = runner.run(kernel, walkers, DRAWS * thinning)[0]
     walkers, record = runner.run(kernel, walkers, DRAWS * thinning, draws=DRAWS * every)
-    return surveyed(runner, walkers, record, thinning)
-
-
-def surveyed(runner: Runner, walkers: Walkers, record: Record, thinning: int) -> Survey:
-    """Analyse a record of one batch, whose draws are a multiple of `DRAWS`."""
-    cardinalities, every = runner.target.cardinalities, record.draws.shape[1] // DRAWS
+    cardinalities = runner.target.cardinalities
     draws, log_weights = (a[:, every - 1 :: every] for a in (record.draws, record.log_weights))
     means, terms = combined(record.sums, record.visits, slot_offsets(cardinalities))
     with one_blas_thread():
@@ -82,11 +77,6 @@ def surveyed(runner: Runner, walkers: Walkers, record: Record, thinning: int) ->
 def analysed_entries(slots: int) -> int:
     """How many entries of arrays the analysis of a round goes over, for each run."""
     return 8 * slots + 20 * DRAWS * min(slots, _MAX_SLOTS)
-
-
-def some_runs(runner: Runner, found: Survey, runs: Ints) -> Survey:
-    """What only these runs showed."""
-    return surveyed(runner, rows(found.walkers, runs), rows(found.record, runs), found.thinning)
 
 
 def persistence(draws: Positions, lag: int) -> tuple[Floats, Floats]:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from blockmix._engine.adaptation.proposer import Proposer
 from blockmix._engine.adaptation.rounds import Adaptation
@@ -61,6 +62,15 @@ class Sampler:
         self._adaptation.add_runs(xs)
         self._chains = None
 
+    def restart(self, runs: NDArray[np.bool_], xs: Positions) -> None:
+        """Discard what the kept chains found, and move these `runs` to the states `xs`."""
+        assert self._chains is not None
+        kernel, positions = self._chains.kernel, self._chains.walkers.positions.copy()
+        positions[runs] = xs[:, None]
+        self._chains = Chains(
+            self._runner, kernel, self._runner.place(positions, len(kernel.betas))
+        )
+
     def run(self, goal: Goal) -> Outcome:
         """Run until the `goal` is met, or its steps or the budget's seconds are used up."""
         goal = goal._replace(operations=min(goal.operations, self._runner.budget.operations))
@@ -103,8 +113,7 @@ class Sampler:
             # The chains get as much work as adaptation had before they can be given up.
             if finished or (not reviewed and chains.steps * chains.cost > self._adapting):
                 reviewed = True
-                stuck = bool((chains.estimates.rhat > _STUCK_RHAT).any())
-                if len(unserved := self._unserved(chains, goal, stuck)):
+                if len(unserved := self._unserved(chains, goal, _stuck(chains))):
                     return unserved
             if finished or budget.spent > goal.pause:
                 break
@@ -115,18 +124,18 @@ class Sampler:
     ) -> Positions:
         """The same for so many steps. If those prove a little too few, they are only a warm-up.
 
-        If even longer chains would be far from enough, they count as stuck.
+        If even longer chains would not be enough, better moves are sought first.
         """
         chains.run_for(steps, min(goal.draws, steps), advance)
         doubted = bool(self._chain_doubts(chains, goal))
-        slow = bool((2 * _LENGTHENING * chains.estimates.ess < MIN_ESS).any())
-        unserved = self._unserved(chains, goal, slow and steps >= MIN_STEPS)
-        if len(unserved) or slow or not (doubted and goal.may_lengthen):
+        slow = bool((_LENGTHENING * chains.estimates.ess < MIN_ESS).any())
+        unserved = self._unserved(chains, goal, doubted and slow and steps >= MIN_STEPS)
+        if len(unserved) or _stuck(chains) or not (doubted and goal.may_lengthen):
             return unserved
         self._chains = chains = Chains(self._runner, chains.kernel, chains.walkers)
         with progress.stage("Sampling for longer", 1.0) as further:
             chains.run_for(_LENGTHENING * steps, min(goal.draws, steps), further)
-        return self._unserved(chains, goal, bool((chains.estimates.ess < MIN_ESS / 2).any()))
+        return self._unserved(chains, goal, _stuck(chains))
 
     def _unserved(self, chains: Chains, goal: Goal, stuck: bool) -> Positions:
         """States in modes that the chains miss or are `stuck` in, if there is time to adapt."""
@@ -175,3 +184,7 @@ class Sampler:
             return (), kept.draws[:0, 0]
         base = self._adaptation.base
         return missed_modes(self._runner, base, seen, kept, chains.estimates.means)
+
+
+def _stuck(chains: Chains) -> bool:
+    return bool((chains.estimates.rhat > _STUCK_RHAT).any())

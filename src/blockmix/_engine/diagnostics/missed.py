@@ -18,7 +18,7 @@ from blockmix._runtime.jit import vectorized
 _COMPARED_DRAWS = 64  # Of each half of the kept draws.
 _RARE = 1e-3
 # A mode is passed over if its estimated mass is this far below another's, in logarithms.
-_NEGLIGIBLE_LOG_MASS = 5.0
+NEGLIGIBLE_LOG_MASS = 5.0
 
 
 class Sighting(NamedTuple):
@@ -62,9 +62,9 @@ def missed_modes(
     runs = np.flatnonzero(strange)
     if not len(runs := runs[np.argsort(-log_weights[runs], kind="stable")[:_COMPARED_DRAWS]]):
         return (), ends[:0]
-    masses = np.mean([log_mass_floors(runner, kernel, xs) for xs in late[runs].swapaxes(0, 1)], 0)
-    usual = log_mass_floors(runner, kernel, later[:: max(len(later) // 16, 1)])
-    if not (heavy := masses > usual.mean() - _NEGLIGIBLE_LOG_MASS).any():
+    masses = np.mean([_log_masses(runner, kernel, xs) for xs in late[runs].swapaxes(0, 1)], 0)
+    usual = _log_masses(runner, kernel, later[:: max(len(later) // 16, 1)])
+    if not (heavy := masses > usual.mean() - NEGLIGIBLE_LOG_MASS).any():
         return (), ends[:0]
     odd = probabilities[runs[masses.argmax()]]
     variables = np.argsort(odd, kind="stable")[: max(np.count_nonzero(odd < 0.5), 1)]
@@ -77,36 +77,25 @@ def missed_modes(
     return (Doubt(template, tuple(variables.tolist()), Fault.MISSED_MODE),), ends[runs[heavy]]
 
 
-def log_mass_floors(runner: Runner, kernel: Kernel, xs: Positions) -> Floats:
+def _log_masses(runner: Runner, kernel: Kernel, xs: Positions) -> Floats:
     """A low estimate of the log mass of the mode around each state.
 
     It is the log weight plus each variable's entropy given all the others.
     """
-    cold = kernel.tempered(runner.target, np.ones(1))
+    cold, cardinalities = kernel.tempered(runner.target, np.ones(1)), runner.target.cardinalities
     record = runner.run(cold, runner.place(xs), 1, surely=True)[1]
-    return runner.log_weights(xs) + _entropies(record, runner.target.cardinalities)
+    masses: Floats = runner.log_weights(xs) + entropies(record, cardinalities).sum(axis=1)
+    return masses
 
 
-def trapped(runner: Runner, kernel: Kernel, record: Record) -> tuple[Floats, int]:
-    """A high estimate of the log mass of each run's mode, and how many are negligible even so.
-
-    It is the mean log weight plus the entropies of the run's marginals.
-    """
-    weights = record.log_weights
-    ceilings = weights.mean(axis=1) + _entropies(record, runner.target.cardinalities)
-    ceilings += 3 * weights.std(axis=1).mean()
-    best = log_mass_floors(runner, kernel, record.draws[:, -1]).max()
-    return ceilings, int((ceilings < best - _NEGLIGIBLE_LOG_MASS).sum())
-
-
-def _entropies(record: Record, cardinalities: Ints) -> Floats:
-    """For each run, the sum over the variables of the entropy of their tallies."""
-    variables = slot_meanings(cardinalities)[0]
-    visits = np.maximum(record.visits[:, 0, SITE], 1e-300)[:, variables]
-    laws = np.clip(record.sums[:, 0, SITE] / visits, 0, 1)
-    zeros = 1 - laws[:, cardinalities[variables] == 2]
-    entropies: Floats = entr(laws).sum(axis=1) + entr(zeros).sum(axis=1)
-    return entropies
+def entropies(record: Record, cardinalities: Ints) -> Floats:
+    """For each run and variable, that of the mean law which single sites drew from."""
+    sums, visits = (array[:, :, SITE].sum(axis=1) for array in (record.sums, record.visits))
+    variables, firsts = slot_meanings(cardinalities)[0], slot_offsets(cardinalities)[:-1]
+    laws = np.clip(sums / np.maximum(visits, 1e-30)[:, variables], 0, 1)
+    terms = entr(laws) + entr(1 - laws) * (cardinalities[variables] == 2)
+    found: Floats = np.add.reduceat(terms, firsts, axis=1)
+    return found
 
 
 def _probabilities(xs: Positions, means: Floats, cardinalities: Ints) -> Floats:

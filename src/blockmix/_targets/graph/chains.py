@@ -12,13 +12,14 @@ from blockmix._engine.core.goal import Goal
 from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.runner import Runner
 from blockmix._engine.core.tally import slot_meanings
+from blockmix._engine.diagnostics.missed import entropies
 from blockmix._engine.diagnostics.verdict import Doubt, Fault
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError
 from blockmix._runtime.parallel import Workers
 from blockmix._targets.graph.exact.heavy import heavy_states
 from blockmix._targets.graph.model.adjacency import Adjacency
-from blockmix._targets.graph.model.factors import Factors
+from blockmix._targets.graph.model.factors import Factors, Flags
 from blockmix._targets.graph.model.naming import starts_of
 from blockmix._targets.graph.model.propagation import table_sizes
 from blockmix._targets.graph.moves.submodels import SubModels
@@ -37,6 +38,10 @@ _MIN_FRESH_RUNS = 16
 _PINNED = (
     "Zeros in the tables kept single sites from ever offering some states of {variables}, which "
     "may still have mass. Use method='auto', with a larger largest_table or more seconds."
+)
+_RESTARTED = Doubt(
+    "Some chains were stuck in modes of next to no mass, and were moved to the heaviest that were "
+    "found. The sums have not yet confirmed how those share the mass. Raise seconds."
 )
 
 
@@ -65,6 +70,7 @@ class GraphChains:
         self.climbing_cost = _MIN_PASSES * (table_sizes(factors).sum() + 100.0 * len(graph.bits))
         self.outcome: Outcome
         self.finding: Finding
+        self.restarted = False
         self._fresh_cost = math.inf  # Of one of the last fresh runs.
         self._seen: tuple[object, int] = None, 0
 
@@ -87,8 +93,18 @@ class GraphChains:
         blocks = outcome.kernel.move(SubModels)
         if len(unseen) and not len(blocks.costs) and np.isneginf(self._factors.log_tables).any():
             doubts += (Doubt(_PINNED, tuple(unseen.tolist()), Fault.SUPPORT),)
+        doubts += (_RESTARTED,) * self.restarted
         work = goal.chains * outcome.steps * outcome.kernel.operations(self._runner.target)
         self.finding = Finding(marginals, errors**2, doubts, work)
+
+    def restart(self, runs: Flags, xs: Values) -> None:
+        """Move these runs to `xs`, and go on to a first check.
+
+        Their starts are then no longer independent, so their agreement proves little.
+        """
+        self.sampler.restart(runs, xs)
+        self.restarted, self._seen = True, (None, 0)
+        self.run(0.0, 0.0)
 
     def unseen_draws(self) -> Values:
         """Of those made since the last call, a few for each effective draw of a typical variable.
@@ -126,6 +142,10 @@ class GraphChains:
         starts, draws = starts_of(self._factors.cardinalities), self.outcome.record.draws
         slots = (draws[:, :: draws.shape[1] // 256 + 1] if xs is None else xs) + starts[:-1]
         return np.bincount(slots.ravel(), minlength=starts[-1]) / math.prod(slots.shape[:-1])
+
+    def entropies(self) -> Floats:
+        """Of each variable's marginal, as each chain alone has found it."""
+        return entropies(self.outcome.record, self._factors.cardinalities)
 
     def heavy_states(self, operations: float) -> Values:
         """Local optima, the heaviest first, from a search of about so many `operations`."""
@@ -166,7 +186,7 @@ class GraphChains:
             rhat=np.fmax.reduceat(self._by_state(outcome.estimates.rhat), starts),
             exact=False,
             log_z=None,
-            draws=draws[:, (np.arange(1, wanted + 1) * draws.shape[1] - 1) // max(wanted, 1)],
+            draws=draws.take((np.arange(1, wanted + 1) * draws.shape[1] - 1) // max(wanted, 1), 1),
             held=outcome.kernel.move(SubModels).held(self._runner.target, rate),
             history=outcome.history,
             moves=outcome.moves,

@@ -5,18 +5,21 @@ import math
 import numpy as np
 
 from blockmix._engine.diagnostics.activity import MoveReport
+from blockmix._engine.diagnostics.missed import NEGLIGIBLE_LOG_MASS
 from blockmix._engine.diagnostics.verdict import ONE_CHAIN, Doubt, Fault, imprecision
 from blockmix._targets.graph.chains import GraphChains
 from blockmix._targets.graph.exact.elimination import scale_tables
 from blockmix._targets.graph.exact.heavy import log_weight
-from blockmix._targets.graph.model.factors import Factors
+from blockmix._targets.graph.model.factors import Factors, Flags
 from blockmix._targets.graph.pooling import MAX_DEVIATIONS, Finding, pooled
 from blockmix._targets.graph.solution import LogZ, Request, Solution
 from blockmix._targets.graph.sums.annealing import Annealing
+from blockmix._targets.graph.sums.bridge import MAX_LOG_Z_ERROR
 from blockmix._targets.graph.sums.summation import Summation
 from blockmix._targets.graph.target import Values
 
 _ROUND_OFF = 1e-12
+_WEIGHED_DRAWS = 32  # Of each chain.
 REFUTED = Doubt(
     "A mode was missed: some states outweigh the estimate of Z that the chains give, so every "
     "estimate may be far off. Raise seconds or largest_table.",
@@ -81,10 +84,11 @@ class Estimators:
             options.append(bridge._replace(doubts=bridge.doubts + self.chains.finding.doubts))
         # The variance of a sum that a few labels carry says nothing, but a bridge's still does.
         # Yet a sum is unbiased, so seldom far too high. If it seems so, the bridge is too low.
-        low = options[0].values[0] > options[-1].values[0] + MAX_DEVIATIONS / 2
-        trusted = [one for one in options if not one.doubts] or [options[0 if low else -1]]
+        summed = options[0]
+        better = summed.error < MAX_LOG_Z_ERROR or summed.values[0] > options[-1].values[0] + 2
+        trusted = [one for one in options if not one.doubts] or [options[0 if better else -1]]
         best = min(trusted, key=lambda one: one.variance)
-        return best, best is not options[0]
+        return best, best is not summed
 
     def log_z(self) -> Finding:
         lower, summed = self._lower(), self.summed_log_z()[0]
@@ -98,6 +102,23 @@ class Estimators:
         refuted = bool(found.values[0] + MAX_DEVIATIONS * found.error < lower)
         doubts = found.doubts + (REFUTED,) * refuted
         return found._replace(values=np.maximum(found.values, lower), doubts=doubts)
+
+    def outweighed(self) -> Flags:
+        """Whether each chain is in a mode that has next to no mass, beside what is proven.
+
+        The log mass of a mode is its labels' mean log weight plus their entropy, and that entropy
+        is at most the sum of the held variables' own.
+        """
+        assert self.sums is not None
+        draws = self.chains.outcome.record.draws
+        can_take_over = self._request.method == "auto" and (self.sums.marginals or len(self.heavy))
+        if not (self.chains.finding.doubts and can_take_over):
+            return np.zeros(len(draws), bool)
+        logs = self.sums.log_weights(draws[:, :: draws.shape[1] // _WEIGHED_DRAWS + 1])
+        ceilings = logs.mean(axis=1) + self.chains.entropies()[:, self.sums.model.held].sum(axis=1)
+        ceilings += 3 * logs.std(axis=1) / math.sqrt(logs.shape[1])
+        light: Flags = ceilings < self._lower() - NEGLIGIBLE_LOG_MASS
+        return light
 
     def _missed(self) -> float:
         """The most mass that the chains' tallies clearly give a state, and the sums do not.

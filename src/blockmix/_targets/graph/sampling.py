@@ -134,11 +134,13 @@ class _Cycles:
         draws, laws = np.concatenate(chains.unseen_draws()), chains.finding.values
         if (explored := chains.sampler.explored) is not None and chains.walled_in():
             laws = chains.frequencies(explored)  # Or whatever they are stuck in would seem certain.
-        limits = self._cap, operations, self._budget
-        model = model_for_sampling(self._factors, self._graph, laws, draws, *limits, request.rng)
+        limits = self._cap, operations, self._budget, request.rng
+        model = model_for_sampling(
+            self._factors, self._graph, laws, draws, *limits, chains.walled_in()
+        )
         if model is None:
             return None
-        picks = max(request.chains * request.draws, _RUNS)
+        picks = max(request.chains * max(request.draws, 1), _RUNS)
         sums = Summation(model, picks, self._workers, self._budget, request.rng)
         sums.learn(chains.around(self.estimators.heavy, operations / 4))
         sums.learn(draws if explored is None else np.concatenate([explored, draws]))
@@ -151,7 +153,9 @@ class _Cycles:
             return self.estimators.sums is not None and self._request.method == "auto"
         if self.estimators.met(summed):
             return False  # Only longer chains can vouch for them.
-        if self._chains.walled_in() or (chains.doubts and not summed.doubts):
+        if self._chains.walled_in() or self._chains.restarted:
+            return True  # No more steps would clear the chains of doubt.
+        if chains.doubts and not summed.doubts:
             return True
         rival = chains.forecast(horizon, 0.5 if chains.doubts else 1.0)
         return summed.forecast(horizon, _LEARNING_POWER) < rival
@@ -175,6 +179,10 @@ class _Cycles:
             bridging = self._request.log_z and found.summed_log_z()[1] and not chains.walled_in()
             share = _BRIDGING_SHARE if bridging else _CHECKING_SHARE
             chains.run(share * work, share * work)
+        if not chains.walled_in() and (light := found.outweighed()).any():
+            chains.restart(
+                light, sums.draws(int(light.sum())) if sums.marginals else found.heavy[:1]
+            )
         work = max(work - (self._budget.spent - before), work / 2)
         centre = found.marginals()[0].values
         if chains.walled_in():

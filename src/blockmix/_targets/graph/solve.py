@@ -111,7 +111,10 @@ def _with_part(
         raise ImpossibleError(variables[error.variables].tolist()) from None
     whole.marginals[states], whole.mcse[states] = part.marginals, part.mcse
     whole.rhat[chosen], whole.held[chosen] = part.rhat, part.held
-    whole.draws[..., chosen] = part.draws
+    if chosen.all():  # To pick columns is slow, for many draws.
+        whole = whole._replace(draws=part.draws)
+    else:
+        whole.draws[..., chosen] = part.draws
     doubts = tuple(
         doubt._replace(variables=tuple(variables[list(doubt.variables)].tolist()))
         for doubt in part.doubts

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import entr
 
 from blockmix._engine.core.budget import Budget, OutOfTimeError
-from blockmix._engine.diagnostics.verdict import Doubt
+from blockmix._engine.diagnostics.verdict import MIN_ESS, Doubt
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.blas import one_blas_thread
 from blockmix._runtime.lanes import LANES
@@ -18,7 +18,6 @@ from blockmix._targets.graph.model.factors import Factors
 from blockmix._targets.graph.model.naming import starts_of
 from blockmix._targets.graph.pooling import Finding
 from blockmix._targets.graph.sums.bridge import (
-    MAX_LOG_Z_ERROR,
     bridge_finding,
     bridged,
     pooled_bridges,
@@ -62,10 +61,12 @@ def model_for_sampling(
     operations: float,
     budget: Budget,
     rng: np.random.Generator,
+    rugged: bool,
 ) -> LabelModel | None:
     """Hold variables of low entropy, with tables that balance a label's cost against that entropy.
 
-    Planning takes about so many `operations`.
+    Planning takes about so many `operations`. A `rugged` law is hard to fit, so it gets the largest
+    tables that are affordable.
     """
     prices = np.add.reduceat(entr(marginals), starts_of(factors.cardinalities)[:-1]) + _LEAST_PRICE
     lowest = min(graph.bits.max(), cap)
@@ -88,6 +89,8 @@ def model_for_sampling(
     while cap > lowest and not budget.late():
         dear = cost > _MAX_LABEL_OPERATIONS
         lower = max(cap - min(max(math.log2(cost / _MAX_LABEL_OPERATIONS), 1), 4), lowest)
+        if rugged and not dear:
+            break
         other = planned(lower, 0.0)
         if not dear and other[2] >= score:
             break
@@ -161,11 +164,16 @@ class Summation:
         found = self._sum.estimate()
         variance = found.log_z_variance + self._shortfall**2
         variances = found.variances + self._missed**2 * found.marginals * (1 - found.marginals)
-        doubts = (_UNEVEN,) * bool(variance > MAX_LOG_Z_ERROR**2)
+        doubts = (_UNEVEN,) * bool(variance > 1 / MIN_ESS)  # As from too few effective draws.
         doubts += (_UNSETTLED,) * (not doubts and not self._sum.settled())
         self.marginals = Finding(found.marginals, variances, doubts, self.work)
         self.log_z = Finding(np.array([found.log_z]), np.array([variance]), doubts, self.work)
         self.bridge = bridge_finding(*pooled_bridges(self._bridges), self.work)
+
+    def log_weights(self, xs: Values) -> Floats:
+        """Of the label of each state, which lies along the last axis."""
+        labels = np.ascontiguousarray(xs[..., self.model.held]).reshape(-1, len(self.model.held))
+        return weigh_all(self.model, self._workers, self._budget, labels)[0].reshape(xs.shape[:-1])
 
     def draws(self, count: int) -> Values:
         """States whose labels are picked by their weights; no more than were planned for."""
