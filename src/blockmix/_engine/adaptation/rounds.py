@@ -96,8 +96,7 @@ class Adaptation:
         stuck = proposer.heat_first and self._rugged and lengths < 2 * MIN_ESS
         stuck |= bool(self._refutals) and (self._rugged or not self._agreed)
         stuck = stuck or self._tempered or self._refutals > 1
-        if stuck and proposer.adaptive and (ladder := self._temper(goal, found)):
-            self._tempered = True
+        if stuck and (ladder := self.ladder(goal)):
             return ladder
         kernel, given = proposer.finished(kernel), proposer.chain_starts(goal.chains)
         if given is not None and (self._agreed or not proposer.adaptive) and not self._refutals:
@@ -107,6 +106,12 @@ class Adaptation:
         warm_up = DRAWS * found.thinning if goal.chains > len(found.draws) else 0
         warm_up = min(warm_up, self._steps(goal, kernel) // 10)
         return Plan(kernel, runner.place(found.walkers.positions[runs]), warm_up)
+
+    def ladder(self, goal: Goal) -> Plan | None:
+        """The moves of the last plan with tempering, which every later plan then has too."""
+        plan = self._temper(goal, self.found) if self.found and self._proposer.adaptive else None
+        self._tempered |= plan is not None
+        return plan
 
     def _choose_moves(self, goal: Goal, planned: float) -> Survey:
         runner, proposer, mixture = self._runner, self._proposer, self._mixture

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blockmix._engine.adaptation.proposer import Proposer
-from blockmix._engine.adaptation.rounds import Adaptation
+from blockmix._engine.adaptation.rounds import Adaptation, Plan
 from blockmix._engine.core.budget import OutOfTimeError
 from blockmix._engine.core.chains import Chains
 from blockmix._engine.core.goal import Goal
@@ -18,7 +18,7 @@ from blockmix._engine.core.tally import slot_meanings
 from blockmix._engine.diagnostics.activity import MoveReport, move_reports
 from blockmix._engine.diagnostics.estimates import Estimates
 from blockmix._engine.diagnostics.missed import missed_modes, sighting
-from blockmix._engine.diagnostics.verdict import MIN_ESS, MIN_STEPS, ONE_CHAIN, Doubt, chain_doubts
+from blockmix._engine.diagnostics.verdict import MIN_ESS, ONE_CHAIN, Doubt, chain_doubts
 from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats
 
@@ -89,13 +89,17 @@ class Sampler:
         return self._outcome(self._chains, goal)
 
     def _adapted(self, goal: Goal) -> Chains:
-        runner, before = self._runner, self._runner.budget.spent
+        before = self._runner.budget.spent
         with progress.stage("Adapting"):
-            kernel, walkers, warm_up = self._adaptation.plan(goal)
-            if warm_up:
-                walkers = runner.run(kernel, walkers, warm_up)[0]
-        self._adapting = runner.budget.spent - before
-        return Chains(runner, kernel, walkers)
+            chains = self._warmed(self._adaptation.plan(goal))
+        self._adapting = self._runner.budget.spent - before
+        return chains
+
+    def _warmed(self, plan: Plan) -> Chains:
+        kernel, walkers, warm_up = plan
+        if warm_up:
+            walkers = self._runner.run(kernel, walkers, warm_up)[0]
+        return Chains(self._runner, kernel, walkers)
 
     def _keep(self, chains: Chains, goal: Goal, advance: progress.Advance) -> Positions:
         """Run the kept chains. If it is worth adapting again, stop and return the states why."""
@@ -113,7 +117,7 @@ class Sampler:
             # The chains get as much work as adaptation had before they can be given up.
             if finished or (not reviewed and chains.steps * chains.cost > self._adapting):
                 reviewed = True
-                if len(unserved := self._unserved(chains, goal, _stuck(chains))):
+                if len(unserved := self._unserved(chains, goal)):
                     return unserved
             if finished or budget.spent > goal.pause:
                 break
@@ -124,26 +128,30 @@ class Sampler:
     ) -> Positions:
         """The same for so many steps. If those prove a little too few, they are only a warm-up.
 
-        If even longer chains would not be enough, better moves are sought first.
+        If even longer chains would not be enough, a ladder is tried first.
         """
         chains.run_for(steps, min(goal.draws, steps), advance)
-        doubted = bool(self._chain_doubts(chains, goal))
-        slow = bool((_LENGTHENING * chains.estimates.ess < MIN_ESS).any())
-        unserved = self._unserved(chains, goal, doubted and slow and steps >= MIN_STEPS)
-        if len(unserved) or _stuck(chains) or not (doubted and goal.may_lengthen):
+        if len(unserved := self._unserved(chains, goal)) or not self._chain_doubts(chains, goal):
+            return unserved
+        slow = (_LENGTHENING * chains.estimates.ess < MIN_ESS).any()
+        if slow and len(chains.kernel.betas) == 1 and (ladder := self._adaptation.ladder(goal)):
+            self._chains = self._warmed(ladder)
+            with progress.stage("Sampling with a ladder", 1.0) as further:
+                return self._keep(self._chains, goal, further)
+        if _stuck(chains) or not goal.may_lengthen:
             return unserved
         self._chains = chains = Chains(self._runner, chains.kernel, chains.walkers)
         with progress.stage("Sampling for longer", 1.0) as further:
             chains.run_for(_LENGTHENING * steps, min(goal.draws, steps), further)
-        return self._unserved(chains, goal, _stuck(chains))
+        return self._unserved(chains, goal)
 
-    def _unserved(self, chains: Chains, goal: Goal, stuck: bool) -> Positions:
-        """States in modes that the chains miss or are `stuck` in, if there is time to adapt."""
+    def _unserved(self, chains: Chains, goal: Goal) -> Positions:
+        """States in modes that the chains miss or are stuck in, if there is time to adapt again."""
         ends = chains.walkers.positions[:, 0]
         affordable = self._runner.budget.spent + 2 * self._adapting < goal.operations
         if not (self._proposer.adaptive and affordable and self._restarts < _MAX_RESTARTS):
             return ends[:0]
-        if stuck and len(chains.kernel.betas) == 1:
+        if _stuck(chains) and len(chains.kernel.betas) == 1:
             return ends[np.arange(8) % len(ends)]
         missed = self._missed(chains)[1]
         return np.concatenate([missed[:8], missed[:8], ends[:4]]) if len(missed) else missed
