@@ -33,6 +33,7 @@ _LEAST_PRICE = 0.02  # In nats: for holding a variable that never seemed to vary
 _MAX_LABEL_OPERATIONS = 6e4
 _DRAWING_OPERATIONS = 80  # For each variable of a label.
 _MISFIT = 0.05  # The share of the held variables' entropies that a fitted law tends to miss.
+_MAX_LISTED_ENTROPY = 28.0  # With less, listing carries much of Z, and every nat counts in full.
 _MAX_EPOCHS = 20
 _MAX_EXAMPLES = 2**16
 _MAX_ENTRIES = 2**24  # In the labels of a round.
@@ -73,7 +74,7 @@ def model_for_sampling(
     cap = max(min(cap, math.log2(64 * _MAX_LABEL_OPERATIONS / len(prices))), lowest)
 
     def planned(cap: float, operations: float) -> tuple[LabelModel | None, float, float]:
-        """Also a label's cost, and the log of what an effective one is likely to cost."""
+        """Also a label's cost, and the sum of the held variables' entropies."""
         order = cheapest_holding(graph, prices, cap, operations, budget, rng)
         # A label needs one variable at least.
         model = (
@@ -83,18 +84,18 @@ def model_for_sampling(
             return None, math.inf, math.inf
         cost = model.weigh(np.ascontiguousarray(draws[:LANES, model.held])).operations
         cost = (cost - model.overhead()) / LANES + _DRAWING_OPERATIONS * len(model.held)
-        return model, cost, math.log(cost) + _MISFIT * prices[model.held].sum()
+        return model, cost, prices[model.held].sum()
 
-    model, cost, score = planned(cap, 0.0)
+    model, cost, entropy = planned(cap, 0.0)
     while cap > lowest and not budget.late():
         dear = cost > _MAX_LABEL_OPERATIONS
+        if not dear and (rugged or entropy < _MAX_LISTED_ENTROPY):
+            break
         lower = max(cap - min(max(math.log2(cost / _MAX_LABEL_OPERATIONS), 1), 4), lowest)
-        if rugged and not dear:
-            break
         other = planned(lower, 0.0)
-        if not dear and other[2] >= score:
+        if not dear and math.log(cost / other[1]) < _MISFIT * (other[2] - entropy):
             break
-        cap, (model, cost, score) = lower, other
+        cap, (model, cost, entropy) = lower, other
     return model and planned(cap, operations)[0]
 
 
