@@ -57,13 +57,12 @@ def timed(sampler, steps, seed):
 
 
 def affordable_steps(sampler, seconds):
-    """So many steps take that long; and so many more add as much again, set-up aside."""
+    """About so many steps take that long. Very short runs are no guide, since they are repeated."""
     sampler(2000, RUNS)
-    setup, steps = timed(sampler, 2000, RUNS)[1], 10_000
-    for _ in range(2):
-        pace = max(timed(sampler, steps, RUNS)[1] - setup, 0.02) / (steps - 2000)
-        steps = max(round(2000 + (seconds - setup) / pace), 3000)
-    return steps, round(seconds / pace)
+    steps = 30_000
+    for _ in range(3):
+        steps = max(round(steps * seconds / timed(sampler, steps, RUNS)[1]), 3000)
+    return steps
 
 
 def reference(name, samplers, steps):
@@ -85,11 +84,11 @@ def compare(name, regression):
     count, seconds = (RUNS, SECONDS) if regression.X.shape[1] < WIDE else (WIDE_RUNS, WIDE_SECONDS)
     samplers = {title: partial(sampler, regression) for title, sampler in SAMPLERS.items()}
     lengths = {title: affordable_steps(sampler, seconds) for title, sampler in samplers.items()}
-    truth = reference(name, samplers, {title: both[1] for title, both in lengths.items()})
+    truth = reference(name, samplers, lengths)
     runs = {title: [] for title in (*SAMPLERS, PLAIN)}
     for seed in range(count):
         for title, sampler in samplers.items():
-            found, took = timed(sampler, lengths[title][0], seed)
+            found, took = timed(sampler, lengths[title], seed)
             runs[title].append((((found[0] - truth) ** 2).sum(), took))
             if title == AUTO:
                 runs[PLAIN].append((((found[2] - truth) ** 2).sum(), took))

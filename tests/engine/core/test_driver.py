@@ -20,6 +20,7 @@ from blockmix._engine.moves.exchanges import Exchanges
 from blockmix._engine.moves.flips import flip_set, flips_of
 from blockmix._engine.moves.sites import all_sites
 from blockmix._engine.moves.windows import no_windows
+from blockmix._runtime import clock
 from blockmix._targets.density.target import BitDensity
 
 D = 30
@@ -66,6 +67,21 @@ def test_sampling_stops_soon_after_the_precision_is_met():
     assert np.abs(outcome.estimates.means - WARM_MEAN).max() < 0.004
     assert outcome.record.draws.shape[1] >= 500
     assert outcome.doubts == ()
+
+
+def test_a_slow_merge_of_batches_is_not_taken_for_the_pace_of_the_chains(monkeypatch):
+    delay, merge = [0.0], store.Store.merge
+
+    def slow_merge(batches):
+        delay[0] += 0.1
+        return merge(batches)
+
+    monkeypatch.setattr(store.Store, "merge", slow_merge)
+    monkeypatch.setattr(clock, "now", lambda: delay[0])
+    runner = Runner(WARM, np.random.default_rng(0), budget=Budget(5))
+    sampler = Sampler(NoBlocks(runner))
+    steps = [sampler.run(Goal(precision=1e-9, pause=0)).steps for _ in range(20)]
+    assert (np.diff(steps) > 0).all()
 
 
 def test_a_run_that_meets_the_precision_goes_on_until_it_has_enough_effective_draws():

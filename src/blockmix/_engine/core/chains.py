@@ -29,6 +29,7 @@ class Chains:
         self.estimates: Estimates
         self.history: list[tuple[float, float]] = []
         self._length = self._draws = 0  # Of a batch.
+        self._seconds = 0.0  # That all their steps took.
         self.checked = 0  # The steps at the last check.
 
     def run_for(self, steps: int, draws: int, advance: progress.Advance) -> None:
@@ -55,18 +56,18 @@ class Chains:
             longest = max(int(min(most / half, likely / 16, 2**62)), 1)  # Of a first batch.
             self._draws = min(max(-(-draws // half), half // 8, 1), longest)
             self._length = min(max(self._draws, -(-MIN_STEPS // half)), longest)
-        began, first, checking, between = budget.elapsed(), self.steps, 0.0, max(half // 4, 2)
+        checking, between = 0.0, max(half // 4, 2)
         while True:
             if store.batches == store.capacity:
                 self._draws *= 1 if store.merge() else 2
                 self._length *= 2
             # The clock stands still while any thread compiles.
-            pace = max(budget.elapsed() - began, 1e-9) / max(self.steps - first, 1)
+            pace = max(self._seconds, 1e-9) / max(self.steps, 1)
             left = min((budget.seconds_left() - checking) / pace, most - self.steps)
             batches = min(between - store.batches % between, left / self._length) // 2 * 2
             if batches < 2 and self.steps:
                 return
-            batches = (int(batches) if self.steps > first else 2) if self.steps else 4
+            batches = int(batches) if self.steps else 4
             for done in range(0, batches, store.at_once):
                 count = min(store.at_once, batches - done)
                 most_draws = max(self._draws * store.capacity, spare)
@@ -89,8 +90,10 @@ class Chains:
     def _extend(
         self, steps: int, batches: int, draws: int, most_draws: int, surely: bool = False
     ) -> None:
+        began = self._runner.budget.elapsed()
         self.walkers, new = self._runner.run(
             self.kernel, self.walkers, steps, batches=batches, draws=draws, surely=surely
         )
         self.store.add(new, most_draws)
         self.steps += steps
+        self._seconds += self._runner.budget.elapsed() - began

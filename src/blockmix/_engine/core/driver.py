@@ -133,7 +133,8 @@ class Sampler:
         chains.run_for(steps, min(goal.draws, steps), advance)
         if len(unserved := self._unserved(chains, goal)) or not self._chain_doubts(chains, goal):
             return unserved
-        slow = (_LENGTHENING * chains.estimates.ess < MIN_ESS).any()
+        # Short chains lack effective draws for want of steps, and could not cross a ladder.
+        slow = steps > 10 * MIN_ESS and (_LENGTHENING * chains.estimates.ess < MIN_ESS).any()
         if slow and len(chains.kernel.betas) == 1 and (ladder := self._adaptation.ladder(goal)):
             self._chains = self._warmed(ladder)
             with progress.stage("Sampling with a ladder", 1.0) as further:

@@ -192,7 +192,7 @@ class _Cycles:
             return sums.advance((1 - _BRIDGING_SHARE) * work, fresh, centre, laws_wanted, False)
         sums.learn(chains.around(found.search(search), search))
         known = sums.draws(_RUNS) if sums.marginals else np.repeat(found.heavy[:1], _RUNS, axis=0)
-        sums.learn(chains.around(known, 2 * search))
+        sums.learn(chains.around(np.concatenate([known[:2], sums.surprises()]), 2 * search))
         starts = np.concatenate([known, chains.outcome.record.draws[:_RUNS, -1]])
         sums.learn(chains.around(starts, 2 * search, _HEAT))
         return sums.advance(work, chains.unseen_draws(), centre, laws_wanted, True)

@@ -22,7 +22,7 @@ from blockmix._targets.graph.target import Values
 Keys = NDArray[np.uint64]
 
 # So many variables of a label, on average, take a uniform state. This lets q reach the tails.
-_UNIFORM_VARIABLES = 0.05
+_UNIFORM_VARIABLES = 0.15
 _u = np.uint64
 
 

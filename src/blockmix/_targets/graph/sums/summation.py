@@ -34,6 +34,7 @@ _MAX_LABEL_OPERATIONS = 6e4
 _DRAWING_OPERATIONS = 80  # For each variable of a label.
 _MISFIT = 0.05  # The share of the held variables' entropies that a fitted law tends to miss.
 _MAX_LISTED_ENTROPY = 28.0  # With less, listing carries much of Z, and every nat counts in full.
+_SURPRISES = 3
 _MAX_EPOCHS = 20
 _MAX_EXAMPLES = 2**16
 _MAX_ENTRIES = 2**24  # In the labels of a round.
@@ -115,7 +116,7 @@ class Summation:
     ) -> None:
         self.model, self._workers, self._budget, self._rng = model, workers, budget, rng
         self._sum = LabelSum(model, draws, workers, budget, rng)
-        self._examples = self._news = np.empty((0, len(model.held)), np.int16)
+        self._examples = self._news = self._surprises = np.empty((0, len(model.held)), np.int16)
         self._proposal: Proposal | None = None
         self._label_operations = sum(model.operations())
         self._bridges = [(0.0, math.inf)]
@@ -180,6 +181,10 @@ class Summation:
         """States whose labels are picked by their weights; no more than were planned for."""
         return self.model.completed(self._sum.picks[:count], int(self._rng.integers(2**63)))
 
+    def surprises(self) -> Values:
+        """States in the last round's labels that counted most. The proposal neglects their kind."""
+        return self.model.completed(self._surprises, int(self._rng.integers(2**63)))
+
     def _take_news(self, operations: float) -> None:
         """List some of them, and start the proposal afresh if another mixture fits far better."""
         news, self._news, old = self._news, self._news[:0], self._proposal
@@ -210,6 +215,8 @@ class Summation:
         if laws_wanted:
             self._label_operations = max(cost - proposal.operations(), cost / 8)
         self._add_examples(sample.typical(self._rng))
+        ranked = np.argsort(sample.log_chances - sample.logs, kind="stable")[:_SURPRISES]
+        self._surprises = sample.labels[ranked[sample.logs[ranked] > -math.inf]]
         return sample
 
     def _check(
