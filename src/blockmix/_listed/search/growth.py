@@ -25,7 +25,7 @@ from blockmix._runtime.random import next_uniform
 _COMPACTNESS = (0.1, 0.001, 0.3, 0.03)
 _FIRST_TRIES, _MAX_TRIES = 2, 16
 _PROMISING = 1.03  # More tries follow if one of the first is within this ratio of annealing.
-_MAX_COUPLINGS_PER_STATE = 100
+_MAX_TWO_STEP_PATHS = 100  # From a state, on average.
 _WORK = 2e8  # Tries, times couplings, times blocks.
 _PATCH_STATES, _PATCH_SWEEPS = 150, 50_000
 _PATCH_TEMPERATURES = (0.21, 0.16)  # In typical couplings: about where lattices freeze.
@@ -46,11 +46,10 @@ def grown(
     rng: np.random.Generator,
     workers: Workers,
 ) -> list[Scored]:
-    """Rivals to the `annealed` partition for F or H; none where states have too many couplings."""
-    power = problem.objective._power
-    count = float(np.sum(np.diff(chain.P.indptr).astype(float) ** power))
-    affordable = int(min(_WORK / (count * problem.k), _MAX_TRIES))
-    if count > _MAX_COUPLINGS_PER_STATE * len(chain) or affordable < 1:
+    """Rivals to the `annealed` partition for F or H; none where states have many neighbours."""
+    power, degrees = problem.objective._power, np.diff(chain.P.indptr).astype(float)
+    affordable = int(min(_WORK / (np.sum(degrees**power) * problem.k), _MAX_TRIES))
+    if np.mean(degrees**2) > _MAX_TWO_STEP_PATHS or affordable < 1:
         return []
     couplings = chain.P @ chain.P if power == 2 else chain.P
     tries = [
