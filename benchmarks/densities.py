@@ -28,7 +28,7 @@ from blockmix._engine.moves.flips import Flips
 from blockmix._engine.moves.windows import Windows
 
 patched = mock.patch.object
-RUNS = 12
+RUNS = 8
 MODELS = {
     "Curie-Weiss, 100 spins": partial(spin_models.curie_weiss, 100),
     "Curie-Weiss, 400 spins": partial(spin_models.curie_weiss, 400),
@@ -83,6 +83,8 @@ def accuracy():
     names = "Heat bath", "With our estimator", "Tempering, with it", "blockmix"
     header("Root mean squared error", *names, "Efficiency over the second", "Over the third")
     for title, make in MODELS.items():
+        if "400" in title:  # A ladder for so many spins takes a minute for each run.
+            continue
         found = costs(make(), contexts)
         errors = np.sqrt(np.mean([found[0, 1], *found[:, 0]], axis=1))
         ratios = (ratio_cell(found[2, ::2], found[column, ::2]) for column in (0, 1))

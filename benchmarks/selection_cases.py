@@ -7,8 +7,7 @@ from harness import present
 from blockmix._paper.recipe import proxy_pairs
 from blockmix._targets.regression.interface import BetaBinomial, Regression
 
-# The file, g (by default the number of rows) and the inclusion prior. The sampler's constants were
-# set without diabetes64 and sdm.
+# The file, g (by default the number of rows) and the inclusion prior.
 PUBLISHED = {
     "ozone35": ("ozone35.csv", 178, 0.2),
     "meats": ("meats.csv", 215, 0.05),
