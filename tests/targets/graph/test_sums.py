@@ -347,3 +347,11 @@ def test_a_start_is_found_among_hard_constraints():
         result = bm.infer(model, method="gibbs", seconds=2, precision=0.1, draws=1, rng=0)
     for scope in scopes:
         assert (result.draws[:, 0, scope].sum(axis=1) % 2 == planted[scope].sum() % 2).all()
+
+
+def test_more_seconds_do_not_lengthen_the_pilot_of_a_very_large_model(monkeypatch):
+    monkeypatch.setattr(sampling, "MAX_SEARCHED", 100)
+    options = {"largest_table": 4, "precision": 0.03, "rng": 0}
+    one, other = (bm.infer(glass(20, 0.3), seconds=s, **options) for s in (60, 6000))
+    assert one.converged
+    np.testing.assert_array_equal(joined(one.marginals), joined(other.marginals))

@@ -13,7 +13,7 @@ from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.runner import Runner
 from blockmix._engine.core.tally import slot_meanings
 from blockmix._engine.diagnostics.missed import entropies
-from blockmix._engine.diagnostics.verdict import Doubt, Fault
+from blockmix._engine.diagnostics.verdict import MIN_ESS, Doubt, Fault
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError
 from blockmix._runtime.parallel import Workers
@@ -73,6 +73,11 @@ class GraphChains:
         self.restarted = False
         self._fresh_cost = math.inf  # Of one of the last fresh runs.
         self._seen: tuple[object, int] = None, 0
+
+    def least_operations(self) -> float:
+        """What single sites would need for the precision, if their draws were independent."""
+        sweeps = max(0.25 / max(self._request.precision, 1e-100) ** 2, MIN_ESS)
+        return sweeps * self._proposer.kernel().operations(self._runner.target)
 
     def start_also_from(self, xs: Values) -> None:
         """Call before the first `run`."""

@@ -13,6 +13,7 @@ from blockmix._runtime import progress
 from blockmix._runtime.parallel import Workers
 from blockmix._targets.graph.chains import GraphChains
 from blockmix._targets.graph.estimators import REFUTED, Estimators
+from blockmix._targets.graph.exact.holding import MAX_SEARCHED
 from blockmix._targets.graph.model.adjacency import adjacency
 from blockmix._targets.graph.model.factors import Factors
 from blockmix._targets.graph.solution import Request, Solution
@@ -36,6 +37,8 @@ _SEARCH_SHARE, _CHECKING_SHARE, _BRIDGING_SHARE = 0.02, 0.07, 0.3
 _MIN_SHARE = 0.15  # Of a cycle, for the marginals and for ln Z, while both are unfinished.
 _LOG_Z_SCALE = 40.0  # They get equal shares if the error of ln Z is so many times larger.
 _LEARNING_POWER = 2.0  # Of the work, with which the variance of sums is hoped to fall.
+# The first plan is for so many times the least work that could be needed, or for the usual work.
+_SLACK, _USUAL_OPERATIONS = 8.0, 6e10
 _RUNS, _HEAT = 4, 0.5  # The number and inverse temperature of runs that look for rare labels.
 
 
@@ -78,12 +81,15 @@ class _Cycles:
 
     def begin(self) -> None:
         """Search for heavy states, adapt the chains, and run them to their first check."""
-        chains = self._chains
+        # More seconds should not lengthen the pilot of an easy model. On a very large one even a
+        # trial of blocks is dear, so single sites first get their chance.
+        chains, usual = self._chains, _USUAL_OPERATIONS * (len(self._graph.bits) <= MAX_SEARCHED)
+        foreseen = min(self._budget.operations, max(_SLACK * chains.least_operations(), usual))
         if self._request.method != "gibbs":
-            most = _FIRST_SEARCH_SHARE * self._budget.operations
+            most = _FIRST_SEARCH_SHARE * foreseen
             heavy = self.estimators.search(min(most, _FIRST_CLIMBS * chains.climbing_cost))
             chains.start_also_from(heavy[:_HEAVY_STARTS])
-        horizon = self._left()
+        horizon = min(self._left(), foreseen)
         if self._sums_due or self._request.log_z:
             horizon = float(np.clip(_HORIZON * len(self._graph.bits), *_HORIZON_SHARES * horizon))
         chains.run(0.0, horizon)
