@@ -93,7 +93,6 @@ def call_from_compiled(function: Any, find: Callable[..., Any], **options: Any) 
 
     Unless `options` say otherwise, that reorders sums if its caller does.
     """
-    function.compiled_form = find  # For `sources` to follow.
     extending.overload(function, jit_options=_COMMON | options, strict=False)(find)
 
 
