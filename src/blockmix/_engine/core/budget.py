@@ -5,6 +5,8 @@ only cut a run short.
 """
 
 import math
+import os
+from typing import NamedTuple
 
 from blockmix._runtime import clock
 from blockmix._runtime.errors import InputError
@@ -23,6 +25,17 @@ class OutOfTimeError(InputError):
         super().__init__(message)
 
 
+class Deadline(NamedTuple):
+    """When work is abandoned. Another `process` has another clock, so its tasks run to the end."""
+
+    process: int
+    time: float
+
+    def check(self) -> None:
+        if self.process == os.getpid() and clock.now() > self.time:
+            raise OutOfTimeError
+
+
 class Budget:
     """So many `seconds` from now, which are planned as `operations`. Some are `spent`."""
 
@@ -39,9 +52,8 @@ class Budget:
         if math.isfinite(self.seconds):
             self.spent += _CALL_OPERATIONS + ENTRY_OPERATIONS * float(entries)
 
-    def deadline(self) -> float:
-        """The reading of `clock.now` at which work is abandoned."""
-        return self.began + _GRACE * self.seconds
+    def deadline(self) -> Deadline:
+        return Deadline(os.getpid(), self.began + _GRACE * self.seconds)
 
     def elapsed(self) -> float:
         """The seconds since it began."""

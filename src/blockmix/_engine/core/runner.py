@@ -1,15 +1,13 @@
 """Running a kernel on an executor. Each run has its own random stream, so workers do not matter."""
 
 import functools
-import math
-import os
 import time
 from contextlib import nullcontext
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from blockmix._engine.core.budget import Budget, OutOfTimeError
+from blockmix._engine.core.budget import Budget, Deadline
 from blockmix._engine.core.kernel import (
     Kernel,
     Record,
@@ -19,14 +17,9 @@ from blockmix._engine.core.kernel import (
     advance,
     schedule_of,
 )
-from blockmix._engine.core.protocols import (
-    Positions,
-    Target,
-    load,
-    log_weight,
-)
+from blockmix._engine.core.protocols import Positions, Target, load, log_weight
 from blockmix._engine.core.tally import slot_offsets
-from blockmix._runtime import clock, progress
+from blockmix._runtime import progress
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.jit import compiled
 from blockmix._runtime.parallel import Workers, checkpoint
@@ -48,8 +41,7 @@ class _Job(NamedTuple):
     steps: int
     batches: int
     draws: int
-    process: int
-    deadline: float  # By the clock of that process.
+    deadline: Deadline
 
 
 def rows(table: _Rows, which: Any) -> _Rows:
@@ -109,17 +101,16 @@ class Runner:
         """
         target, runs = self.target, len(walkers.positions)
         cost = kernel.operations(target)
-        deadline = math.inf if surely else self.budget.deadline()
-        job = _Job(schedule_of(kernel, target), cost, steps, batches, draws, os.getpid(), deadline)
-        _check_time(job)
+        deadline = (Budget() if surely else self.budget).deadline()
+        deadline.check()
+        job = _Job(schedule_of(kernel, target), cost, steps, batches, draws, deadline)
         self.budget.charge(runs * steps * cost)
         self.budget.charge_overhead(runs * (batches + 1) * target.cardinalities.sum())
         if self.workers is None:
             return _run(target, job, walkers)
         tasks = int(np.clip(runs * steps * cost / _LEAST_TASK, 1, min(runs, _MOST_TASKS)))
         shares = [rows(walkers, share) for share in np.array_split(np.arange(runs), tasks)]
-        # The stage that this run belongs to is on display already.
-        with progress.showing(lambda title, total: nullcontext(lambda amount: None)):
+        with progress.hidden():
             done = self.workers.map(_guarded_run, shares, target, job)
         return stacked(*(part[0] for part in done)), stacked(*(part[1] for part in done))
 
@@ -168,7 +159,7 @@ def _run(target: Target, job: _Job, walkers: Walkers) -> tuple[Walkers, Record]:
     done, stretch, total = 0, max(int(_FIRST_STRETCH / (job.cost + 100)), 1), runs * job.steps
     while done < total:
         checkpoint()
-        _check_time(job)
+        job.deadline.check()
         began, end = time.perf_counter(), min(done + stretch, total)
         try:
             loop(form, job.schedule, state, walkers, record, work, job.steps, done, end)
@@ -179,12 +170,6 @@ def _run(target: Target, job: _Job, walkers: Walkers) -> tuple[Walkers, Record]:
         done, stretch = end, max(1, int(stretch * growth))
     _audit(target, state)
     return walkers, record
-
-
-def _check_time(job: _Job) -> None:
-    """Another process has another clock, so its tasks run to their end."""
-    if job.process == os.getpid() and clock.now() > job.deadline:
-        raise OutOfTimeError
 
 
 def _ready(target: Any) -> Any:

@@ -5,14 +5,12 @@ multiplies a run's weight by the change in its label's weight, and then draws wi
 """
 
 import math
-import os
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from blockmix._engine.core.budget import Budget
-from blockmix._runtime import clock
+from blockmix._engine.core.budget import Budget, Deadline
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.parallel import Workers, checkpoint, seeds
 from blockmix._targets.graph.exact.elimination import Tables, scale_tables
@@ -36,8 +34,7 @@ class _Job(NamedTuple):
     factors: Factors  # With scaled tables.
     blocks: list[Block]
     betas: Floats
-    process: int
-    deadline: float  # By the clock of that process.
+    deadline: Deadline
 
 
 class Annealing:
@@ -79,12 +76,10 @@ class Annealing:
         groups = np.split(np.concatenate([uniform, ends]), 2 * RUNS // _RUNS_PER_TASK)
         backward = np.arange(len(groups)) >= len(groups) / 2
         tasks = list(zip(groups, backward, seeds(self._rng, len(groups)), strict=True))
-        job = _Job(self._factors, self._blocks, betas, os.getpid(), self._budget.deadline())
+        job = _Job(self._factors, self._blocks, betas, self._budget.deadline())
         results = workers.map(_annealed, tasks, job, title="Annealing")
         self._budget.charge(steps * self.step_operations)
         gains = np.concatenate([gain for gain, _ in results])
-        if np.isnan(gains).any():
-            return
         self.log_lower = max(self.log_lower, self._shift + max(heaviest for _, heaviest in results))
         totals = gains.sum(axis=1) + np.log(counts).sum() + self._shift
         self._rounds.append((steps, *bridged(totals[:RUNS], math.log(RUNS), totals[RUNS:, None])))
@@ -110,14 +105,13 @@ class Annealing:
 
 
 def _annealed(job: _Job, task: tuple[Values, bool, int]) -> tuple[Floats, float]:
-    """Each run's gain at each step, or NaN if the time ran out; and the heaviest label's weight."""
+    """Each run's gain at each step, and the heaviest label's weight."""
     xs, backward, rng = task[0].copy(), task[1], np.random.default_rng(task[2])
     steps, heaviest = len(job.betas) - 1, -math.inf
-    gains, tables = np.full((len(xs), steps), math.nan), _tables(job.factors, float(backward))
+    gains, tables = np.empty((len(xs), steps)), _tables(job.factors, float(backward))
     for step in range(steps)[:: -1 if backward else 1]:
         checkpoint()
-        if job.process == os.getpid() and clock.now() > job.deadline:
-            break
+        job.deadline.check()
         block = job.blocks[step % len(job.blocks)]
         before, tables = (
             block.weigh(tables, xs),

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockmix._engine.core.budget import Budget, OutOfTimeError
-from blockmix._runtime import clock
+from blockmix._engine.core.budget import Budget
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.lanes import LANES
 from blockmix._runtime.parallel import Workers, checkpoint, cores
@@ -172,8 +171,7 @@ def weigh_all(
     results: list[Weighed] = []
     wave = _WAVE * cores()
     for first in range(0, len(tasks), wave):
-        if clock.now() > budget.deadline():
-            raise OutOfTimeError
+        budget.deadline().check()
         results += workers.map(_weigh, tasks[first : first + wave], model)
     logs, sums, operations = zip(*results, strict=True)
     budget.charge(sum(operations))
