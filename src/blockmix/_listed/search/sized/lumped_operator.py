@@ -8,12 +8,21 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from blockmix._listed.algebra.operator import PANEL, Indices, Operator, centre, operator_of
+from blockmix._listed.algebra.operator import (
+    PANEL,
+    Indices,
+    Operator,
+    centre,
+    operator_of,
+    row_product,
+    rows_of,
+)
 from blockmix._listed.chain.chain import Chain
 from blockmix._listed.partition.labels import block_masses
 from blockmix._listed.partition.lumping import Projection
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.jit import vectorized
+from blockmix._runtime.parallel import checkpoint
 
 
 class LumpedOperator(NamedTuple):
@@ -43,17 +52,18 @@ class LumpedOperator(NamedTuple):
     def product(self, vector: Floats) -> Floats:
         image = self.operator.matrix @ self.on_states(vector, np.empty(len(self.labels)))
         result = np.zeros_like(vector)
-        _collect(self.labels, self.units, image, 1.0, result)
+        _collect(self.labels, self.units, image, result)
         return result
 
     def chebyshev(self, panel: Floats, scale: float, degree: int) -> Floats:
         """T(scale S) @ panel, without the constant mode, for the Chebyshev polynomial T."""
         panel, previous = centre(self.root, panel.copy()), np.zeros_like(panel)
-        spread = np.empty((len(self.labels), PANEL))
+        spread, rows = np.empty((len(self.labels), PANEL)), rows_of(self.operator.matrix)
         for order in range(degree):
-            image = self.operator.step(self.on_states(panel, spread))
+            checkpoint()
             previous *= -1
-            _collect(self.labels, self.units, image, scale * (2 if order else 1), previous)
+            values, factor = self.on_states(panel, spread), scale * (2 if order else 1)
+            _collect_step(*rows, self.labels, self.units, values, factor, previous)
             previous, panel = panel, centre(self.root, previous)
         return panel
 
@@ -70,11 +80,25 @@ def _spread(labels: Indices, units: Floats, values: Floats, result: Floats) -> N
 
 
 @vectorized
-def _collect(labels: Indices, units: Floats, values: Floats, factor: float, sums: Floats) -> None:
+def _collect(labels: Indices, units: Floats, values: Floats, sums: Floats) -> None:
     for x in range(len(labels)):
-        if values.ndim == 1:
-            sums[labels[x]] += factor * units[x] * values[x]
-        else:
-            block, unit = labels[x], factor * units[x]
-            for column in range(PANEL):
-                sums[block, column] += unit * values[x, column]
+        sums[labels[x]] += units[x] * values[x]
+
+
+@vectorized
+def _collect_step(
+    starts: Indices,
+    columns: Indices,
+    entries: Floats,
+    labels: Indices,
+    units: Floats,
+    panel: Floats,
+    factor: float,
+    sums: Floats,
+) -> None:
+    """Collect S @ panel row by row, so that the product goes on while a block's sum is fetched."""
+    for x in range(len(labels)):
+        image = row_product(columns, entries, starts[x], starts[x + 1], panel, PANEL, 0)
+        block, unit = labels[x], factor * units[x]
+        for column in range(PANEL):
+            sums[block, column] += unit * image[column]
