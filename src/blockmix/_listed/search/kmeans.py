@@ -18,9 +18,9 @@ _WORK_PER_CALL = 1 << 24
 _PROGRESS = 1e-3  # Under a band, stop once the explained variance grows by less than this share.
 
 
-def kmeans(points: Floats, weights: Floats, k: int, seed: int) -> Ints:
-    """A terminal partition with k non-empty blocks."""
-    centres = _spread_centres(points, weights, k, np.uint64(seed))
+def kmeans(points: Floats, weights: Floats, k: int, seed: int, start: Floats | None = None) -> Ints:
+    """A terminal partition with k non-empty blocks. `start` is centres in place of k-means++'s."""
+    centres = _first_centres(points, weights, k, seed, start)
     labels = np.full(len(weights), -1, np.int16)
     stretch = int(np.clip(_WORK_PER_CALL // (points.size * k), 1, _MAX_ITERATIONS))
     for _ in range(0, _MAX_ITERATIONS, stretch):
@@ -31,10 +31,15 @@ def kmeans(points: Floats, weights: Floats, k: int, seed: int) -> Ints:
 
 
 def banded_kmeans(
-    points: Floats, weights: Floats, k: int, seed: int, limits: tuple[float, float]
+    points: Floats,
+    weights: Floats,
+    k: int,
+    seed: int,
+    limits: tuple[float, float],
+    start: Floats | None = None,
 ) -> Ints | None:
     """A terminal partition inside the band, or None if this start reaches none."""
-    centres = _spread_centres(points, weights, k, np.uint64(seed))
+    centres = _first_centres(points, weights, k, seed, start)
     best, explained, nodes = None, -1.0, 1
     for _ in range(_MAX_ITERATIONS):
         checkpoint()
@@ -62,6 +67,12 @@ def nearest_centres(points: Floats, weights: Floats, centres: Floats) -> Ints:
     labels = np.full(len(weights), -1, np.int16)
     _lloyd(points, weights, centres.copy(), labels, 1)
     return labels
+
+
+def _first_centres(
+    points: Floats, weights: Floats, k: int, seed: int, start: Floats | None
+) -> Floats:
+    return _spread_centres(points, weights, k, np.uint64(seed)) if start is None else start.copy()
 
 
 @fused

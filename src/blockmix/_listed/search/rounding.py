@@ -10,8 +10,6 @@ import numpy as np
 
 from blockmix._listed.chain.chain import Chain
 from blockmix._listed.partition.band import heaviest_states
-from blockmix._listed.partition.objectives import ONE_STEP
-from blockmix._listed.partition.scoring import cost_of
 from blockmix._listed.search.assignment import extend
 from blockmix._listed.search.kmeans import (
     banded_kmeans,
@@ -22,11 +20,9 @@ from blockmix._listed.search.kmeans import (
 )
 from blockmix._listed.search.problem import AnyProblem
 from blockmix._runtime.arrays import Floats, Ints
-from blockmix._runtime.parallel import seeds
 
 _SAMPLE_PER_BLOCK = 2048
 _MIN_THINNING = 16  # A sample is used only where it is this many times smaller than the chain.
-_SAMPLES_PER_START = 3  # The one with the lowest F is kept, which makes up for sampling's error.
 
 
 class Embedding(NamedTuple):
@@ -50,47 +46,52 @@ class Embedding(NamedTuple):
             chances = np.minimum(chances * count / chances.sum(), 1)
         return cls(points, chain.pi[order], np.append(0, np.cumsum(chances[order])))
 
+    def centres(self, chain: Chain, labels: Ints) -> Floats:
+        return centres_of(self.points, self.weights, labels[heaviest_states(chain)])
 
-def rounding(chain: Chain, problem: AnyProblem, embedding: Embedding, seed: int) -> Ints | None:
+
+class Start(NamedTuple):
+    """Without `centres`, k-means++ chooses them."""
+
+    seed: int
+    centres: Floats | None = None
+
+
+def rounding(chain: Chain, problem: AnyProblem, embedding: Embedding, start: Start) -> Ints | None:
     """An allowed partition from one start, or None if it reaches none."""
     points, weights, cumulative = embedding
     if cumulative is None:
-        runs = [_terminal(points, weights, problem, seed)]
+        packed = _terminal(points, weights, problem, start)
     else:
-        draws = seeds(np.random.default_rng(seed), _SAMPLES_PER_START)
-        runs = [_from_sample(points, weights, cumulative, problem, each) for each in draws]
-    found = []
-    for packed in runs:
-        if packed is not None:
-            labels = np.empty_like(packed)
-            labels[heaviest_states(chain)] = packed
-            found.append(labels)
-    found = [labels for labels in found if problem.allows(chain, labels)]
-    if len(found) <= 1:
-        return found[0] if found else None
-    return min(found, key=lambda labels: cost_of(chain, ONE_STEP, labels))
+        packed = _from_sample(points, weights, cumulative, problem, start)
+    if packed is None:
+        return None
+    labels = np.empty_like(packed)
+    labels[heaviest_states(chain)] = packed
+    return labels if problem.allows(chain, labels) else None
 
 
-def _terminal(points: Floats, weights: Floats, problem: AnyProblem, seed: int) -> Ints | None:
+def _terminal(points: Floats, weights: Floats, problem: AnyProblem, start: Start) -> Ints | None:
+    seed, centres = start
     if problem.band:
-        return banded_kmeans(points, weights, problem.k, seed, problem.search_limits)
-    return kmeans(points, weights, problem.k, seed)
+        return banded_kmeans(points, weights, problem.k, seed, problem.search_limits, centres)
+    return kmeans(points, weights, problem.k, seed, centres)
 
 
 def _from_sample(
-    points: Floats, weights: Floats, cumulative: Floats, problem: AnyProblem, seed: int
+    points: Floats, weights: Floats, cumulative: Floats, problem: AnyProblem, start: Start
 ) -> Ints | None:
     """Run k-means on a systematic sample, and label every point by its last centres."""
-    marks = np.arange(1 - np.random.default_rng(seed).random(), cumulative[-1])
+    marks = np.arange(1 - np.random.default_rng(start.seed).random(), cumulative[-1])
     taken = np.unique(np.searchsorted(cumulative, marks) - 1)
     shares = weights[taken] / (cumulative[taken + 1] - cumulative[taken])
     order = np.argsort(-shares, kind="stable")
     sample, shares = np.ascontiguousarray(points[:, taken[order]]), shares[order] / shares.sum()
-    labels = _terminal(sample, shares, problem, seed)
+    labels = _terminal(sample, shares, problem, start)
     if labels is None:
         return None
     centres = centres_of(sample, shares, labels)
     if not problem.band:
         return nearest_centres(points, weights, centres)
-    few, every = (jittered_costs(some, centres, np.uint64(seed)) for some in (sample, points))
+    few, every = (jittered_costs(some, centres, np.uint64(start.seed)) for some in (sample, points))
     return extend((shares, few, labels), weights, every, *problem.search_limits)
