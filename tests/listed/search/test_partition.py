@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import blockmix as bm
-from blockmix._listed.search import rounding
+from blockmix._listed.search import pool, rounding
 from blockmix._listed.search.kmeans import kmeans
 
 METHODS = ["auto", "spectral", "random", "exact"]
@@ -175,6 +175,22 @@ def test_rounding_a_sample_does_about_as_well_as_rounding_every_state(mass, monk
     assert sampled.candidates != whole.candidates
     assert errors[1] < 1.05 * errors[0]
     assert sampled.value < 1.1 * whole.value
+
+
+def test_restarts_on_new_samples_lower_f(monkeypatch):
+    chain = bm.models.curie_weiss(10, 1.5)
+    monkeypatch.setattr(rounding, "_SAMPLE_PER_BLOCK", 40)
+    monkeypatch.setattr(rounding, "_MIN_THINNING", 2)
+
+    def values():
+        options = {"method": "spectral", "starts": 2}
+        return np.array([dense.quiet_partition(chain, 3, rng=s, **options).value for s in range(4)])
+
+    restarted = values()
+    monkeypatch.setattr(pool, "_GENERATIONS", 0)
+    plain = values()
+    assert (restarted <= plain).all()
+    assert restarted.mean() < plain.mean()
 
 
 def test_the_embedding_is_the_bottom_eigenfunctions():

@@ -8,21 +8,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from blockmix._listed.algebra.operator import (
-    PANEL,
-    Indices,
-    Operator,
-    centre,
-    operator_of,
-    row_product,
-    rows_of,
-)
+from blockmix._listed.algebra.operator import PANEL, Indices, Operator, centre, operator_of, rows_of
 from blockmix._listed.chain.chain import Chain
 from blockmix._listed.partition.labels import block_masses
 from blockmix._listed.partition.lumping import Projection
 from blockmix._runtime.arrays import Floats, Ints
 from blockmix._runtime.jit import vectorized
 from blockmix._runtime.parallel import checkpoint
+from blockmix._runtime.simd import row_product
 
 
 class LumpedOperator(NamedTuple):
