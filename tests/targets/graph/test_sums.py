@@ -253,8 +253,8 @@ def test_sums_overrule_chains_that_agree_on_a_light_mode(monkeypatch):
     factors += [([j], [0, 0.2]) for j in range(40)]
     model = bm.FactorGraph(dict.fromkeys(range(40), 2), factors, log=True)
     # Every run starts in the light mode, and can only be told of the other by the later searches.
-    monkeypatch.setattr(chains._Proposer, "starts", lambda _, n: np.zeros((n, 40), np.int16))
-    monkeypatch.setattr(chains._Proposer, "candidates", lambda *arguments: ())
+    monkeypatch.setattr(chains.GraphProposer, "starts", lambda _, n: np.zeros((n, 40), np.int16))
+    monkeypatch.setattr(chains.GraphProposer, "candidates", lambda *arguments: ())
     result = bm.infer(model, largest_table=16, log_z=True, precision=0.01, seconds=5, rng=0)
     assert result.converged
     assert result.marginals[0][1] == pytest.approx(1 / (1 + np.exp(-8)), abs=1e-4)
@@ -299,7 +299,7 @@ def test_chains_in_light_modes_are_moved_to_the_heavy_one(monkeypatch):
 
     monkeypatch.setattr(chains.GraphChains, "restart", noting)
     monkeypatch.setattr(Adaptation, "_temper", lambda *arguments: None)
-    monkeypatch.setattr(chains._Proposer, "candidates", lambda *arguments: ())
+    monkeypatch.setattr(chains.GraphProposer, "candidates", lambda *arguments: ())
     result = bm.infer(model, largest_table=16, log_z=True, precision=0.01, seconds=5, rng=0)
     ones = np.arange(41)
     logs = 0.1 * (ones**2 + (40 - ones) ** 2 - 40) + 0.5 * ones

@@ -13,7 +13,7 @@ from blockmix._runtime.arrays import Floats, Ints
 
 _MIN_CORRELATION = 0.4
 _MAX_STATES = 512  # That correlations are taken over.
-_SET_CORRELATIONS = (0.8, 0.5)
+_SET_CORRELATION = 0.8
 _LEADING_MODES = 4
 _BASINS = 8
 
@@ -110,16 +110,14 @@ def _support(loadings: Floats, least: float, modes: Modes, cardinalities: Ints) 
 def _correlated_sets(modes: Modes, cardinalities: Ints, most: int) -> list[FlipSet]:
     scaled, variances = _standardized(modes.centres), modes.centres.var(axis=0)
     # The share of each slot's variance between runs that the slow modes explain.
-    slow = (modes.directions**2 @ modes.variances) > 0.3 * np.maximum(variances, VARIANCE_FLOOR)
+    waiting = (modes.directions**2 @ modes.variances) > 0.3 * np.maximum(variances, VARIANCE_FLOOR)
     sets: list[FlipSet] = []
-    for threshold in _SET_CORRELATIONS:
-        waiting = slow.copy()
-        for slot in np.argsort(-variances, kind="stable"):
-            if waiting[slot] and len(sets) < most:
-                correlations = scaled[:, slot] @ scaled
-                least = threshold * correlations[slot]
-                waiting &= np.abs(correlations) < least
-                sets.append(_support(correlations, least, modes, cardinalities))
+    for slot in np.argsort(-variances, kind="stable"):
+        if waiting[slot] and len(sets) < most:
+            correlations = scaled[:, slot] @ scaled
+            least = _SET_CORRELATION * correlations[slot]
+            waiting &= np.abs(correlations) < least
+            sets.append(_support(correlations, least, modes, cardinalities))
     return sets
 
 

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blockmix._engine.adaptation.functions import SlowFunctions
-from blockmix._engine.adaptation.survey import DRAWS, Survey
+from blockmix._engine.adaptation.survey import DRAWS, MAX_ENTRIES, Survey
 from blockmix._engine.core.kernel import Kernel
 from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.runner import Runner
@@ -28,13 +28,11 @@ from blockmix._runtime.arrays import Floats
 from blockmix._runtime.blas import one_blas_thread
 
 TRIALS = 64
-_MAX_TRIAL_ENTRIES = 4e6
 _ENTRIES_AT_ONCE = 1e5
 _MAX_RANK = TRIALS / 8  # Jumps that span more directions than this would span all, in more trials.
 _MARGIN = 1.5  # A measured gain is noisy, so a new candidate must promise this many times its cost.
 _MAX_STEADYING = 300  # No tally is believed to vary less than the plain one by a larger factor.
 _REQUIRED_SHARE = 0.25  # Of the cost, for the required members together.
-_MIN_GAIN = 1e-3  # The share of the variance that a member must save beyond its cost.
 _MIN_JOINT_GAIN = 1.1  # Of all members together. For less, the own moves are left to themselves.
 _ITERATIONS = 12
 
@@ -79,16 +77,13 @@ class Mixture:
             kernel = kernel.using(kind.joined(moves) if moves[1:] else moves[0], scale * rates)
         return kernel
 
-    def choose(self, found: Survey, candidates: Iterable[Candidate]) -> float:
-        """Try `candidates` and set all rates anew. Return the newcomers' share of a step's cost.
-
-        It is 1 if any is required, since what such a move opens up has not been seen yet.
-        """
+    def choose(self, found: Survey, candidates: Iterable[Candidate]) -> None:
+        """Try `candidates`, and set all rates anew."""
         runner, functions = self._runner, self._functions
         self._rounds.append((found.draws, found.thinning))
         for one in self._members:
             one.rates.append(one.rate)
-        count = int(np.clip(_MAX_TRIAL_ENTRIES / found.means.shape[1], 4, TRIALS))
+        count = int(np.clip(MAX_ENTRIES / found.means.shape[1], 4, TRIALS))
         xs = found.draws.swapaxes(0, 1)[::-1].reshape(-1, found.draws.shape[2])[:count]
         (after,), (means,), (plain,) = self._applied(self.base, xs, 1)
         plain = np.where(np.isfinite(plain), plain, 0) + 1e-12
@@ -101,7 +96,7 @@ class Mixture:
         with one_blas_thread():
             functions.add(found)
             if not members:
-                return 0.0
+                return
             own = _erasure(functions.values(after) - functions.values(xs))
             forecast = self._forecast(found, own, plain, members)
             fresh = np.array([not any(one.rates) for one in members])
@@ -114,8 +109,6 @@ class Mixture:
         for one, rate in zip(members, rates, strict=True):
             one.rate = float(rate)
         self._members = [one for one in members if one.rate]
-        share = float(rates[fresh] @ forecast.costs[fresh] / forecast.cost(rates))
-        return 1.0 if required[fresh].any() else share
 
     def _tried(
         self, candidates: Iterable[Candidate], xs: Positions, means: Floats, plain: Floats
@@ -174,11 +167,6 @@ class Mixture:
         for (draws, thinning), ran in zip(self._rounds, rates.T, strict=True):
             gaps = functions.gaps(draws) / thinning
             credits[ran > 0] *= np.minimum(gaps / (ran @ (credits * promises) + 1e-12), 1)
-        # Nor do new ones of the same kinds, unless their jumps are too long to be noise.
-        kinds = np.array([None, *(type(one.move) for one in members)])
-        for new in np.flatnonzero(~rates.any(axis=1)):
-            if (alike := (kinds == kinds[new]) & rates.any(axis=1)).any():
-                credits[new] = np.clip(promises[new], credits[alike].max(axis=0), 1)
         erasures *= np.sqrt(credits[:, :, None] * credits[:, None])
         return _Forecast(
             weights=functions.weights / plain.sum(),
@@ -240,7 +228,7 @@ class _Forecast(NamedTuple):
         for member in np.argsort(slopes / self.costs, kind="stable"):
             others = np.where(np.arange(len(rates)) == member, 0, rates)
             without = self.variance(others)[0]
-            price = (self.cost(rates) / self.cost(others)) ** margins[member] + _MIN_GAIN
+            price = (self.cost(rates) / self.cost(others)) ** margins[member]
             if without <= price * variance:
                 rates, variance = others, without
         rates, none = self._balanced(rates), np.zeros(len(rates))

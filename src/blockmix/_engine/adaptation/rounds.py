@@ -13,6 +13,7 @@ from blockmix._engine.adaptation.choice import Mixture
 from blockmix._engine.adaptation.proposer import Proposer
 from blockmix._engine.adaptation.survey import (
     DRAWS,
+    MAX_ENTRIES,
     Survey,
     analysed_entries,
     most_different,
@@ -34,10 +35,7 @@ _SHORTEST = 2 * DRAWS  # The steps of a round.
 # at least and at most.
 _FIRST_SHARE, _MIN_SHARE, _ADAPTATION_SHARE = 1 / 64, 0.04, 0.15
 _NEAR_THE_END = 8  # Adaptation stops if the precision needs only so many times its work so far.
-_MAX_ENTRIES = 2e6  # Runs times states of variables.
-_MIN_ROUNDS, _MAX_ROUNDS = 3, 10  # Before runs that disagree are tempered.
-# Once the runs agree, new moves need no further round if they have less than this share.
-_SMALL_CHANGE = 0.4
+_MIN_ROUNDS, _MAX_ROUNDS = 3, 10
 # With more than this in spite of the first blocks, the law is *rugged*: other runs would find other
 # modes, so it is not enough for later blocks to join these.
 _MAX_MODES_PER_RUN = 1 / 3
@@ -83,7 +81,7 @@ class Adaptation:
             analysis = ENTRY_OPERATIONS * analysed_entries(len(runner.target.cardinalities))
             each = _SHORTEST * self._cost(self._mixture.base) + analysis
             affordable = _FIRST_SHARE * planned / each
-            room = max(_MAX_ENTRIES / runner.target.cardinalities.sum(), _MIN_RUNS)
+            room = max(MAX_ENTRIES / runner.target.cardinalities.sum(), _MIN_RUNS)
             xs = proposer.starts(int(min(max(affordable, proposer.fewest_runs), room, _MAX_RUNS)))
             self.xs = xs if self.xs is None else np.concatenate([self.xs.astype(xs.dtype), xs])
         found = self._choose_moves(goal, planned)
@@ -94,8 +92,7 @@ class Adaptation:
         # is rugged.
         lengths = goal.chains * self._steps(goal, kernel) / (_SHORTEST * found.thinning)
         stuck = proposer.heat_first and self._rugged and lengths < 2 * MIN_ESS
-        stuck |= bool(self._refutals) and (self._rugged or not self._agreed)
-        stuck = stuck or self._tempered or self._refutals > 1
+        stuck |= self._tempered or self._refutals > (self._agreed and not self._rugged)
         if stuck and (ladder := self.ladder(goal)):
             return ladder
         kernel, given = proposer.finished(kernel), proposer.chain_starts(goal.chains)
@@ -132,16 +129,13 @@ class Adaptation:
                 break
             mixture.base = proposer.refitted(mixture.base, found)
             offers = proposer.candidates(kernel, found, max(2 * work, _FIRST_SHARE * planned))
-            settled = mixture.choose(found, offers) < _SMALL_CHANGE and found.agreed
+            mixture.choose(found, offers)
             spent, work = budget.spent - began, 2 * work
-            # Chains would be of little use while the runs disagree, so those get twice the share.
-            share, after = _ADAPTATION_SHARE * (2 - found.agreed), spent + work
             near = count > 1 and self._needed(goal, kernel, found) < _NEAR_THE_END * spent
             if (
-                (found.agreed and near)
-                or (settled and spent > _MIN_SHARE * planned)
-                or (count >= _MIN_ROUNDS and after > share * planned)
-                or after > 2 * _ADAPTATION_SHARE * self._work(goal, None)
+                (found.agreed and (near or spent > _MIN_SHARE * planned))
+                or (count >= _MIN_ROUNDS and spent + work > _ADAPTATION_SHARE * planned)
+                or spent + work > 2 * _ADAPTATION_SHARE * self._work(goal, None)
             ):
                 break
             affordable = work / self._cost(mixture.kernel())

@@ -20,7 +20,7 @@ SLOW = 0.5
 # Added to a variance, so that one rare event does not look like a slow variable.
 VARIANCE_FLOOR = 0.01
 _MAX_SLOTS = 2048  # That slow modes are made of.
-_MAX_ENTRIES = 4e6  # In the states that a round records for proposals to be fitted to.
+MAX_ENTRIES = 2e6  # In an array of a round, such as its runs' tallies or recorded states.
 
 
 class Modes(NamedTuple):
@@ -38,7 +38,7 @@ class Survey(NamedTuple):
     """Where some runs ended, and what their second halves showed."""
 
     walkers: Walkers
-    record: Record  # It has more states than the `draws`.
+    record: Record  # It has more states than the `draws`, and the runs' tallies are pooled.
     draws: Positions
     thinning: int  # The steps between two of the `draws`.
     means: Floats  # (run, slot): the estimates that each run alone would give.
@@ -59,7 +59,7 @@ class Survey(NamedTuple):
 def survey(runner: Runner, kernel: Kernel, walkers: Walkers, steps: float) -> Survey:
     """Go on for about `steps`, but for at least twice `DRAWS`."""
     thinning = max(int(steps) // (2 * DRAWS), 1)
-    room = int(_MAX_ENTRIES / (DRAWS * walkers.positions[:, 0].size))
+    room = int(2 * MAX_ENTRIES / (DRAWS * walkers.positions[:, 0].size))
     every = thinning // -(-thinning // max(room, 1))
     thinning -= thinning % every
     walkers = runner.run(kernel, walkers, DRAWS * thinning)[0]
@@ -69,8 +69,10 @@ def survey(runner: Runner, kernel: Kernel, walkers: Walkers, steps: float) -> Su
     means, terms = combined(record.sums, record.visits, slot_offsets(cardinalities))
     with one_blas_thread():
         modes, lasting = slow_modes(draws, cardinalities)
-        agreed = max(lasting, _memory(draws, log_weights, modes)) < SLOW
+        agreed = max(lasting, _memory(draws, log_weights)) < SLOW
     runner.budget.charge_overhead(len(draws) * analysed_entries(len(means)))
+    pooled = (tallies.sum(axis=0, keepdims=True) for tallies in record[:3])
+    record = Record._make([*pooled, *record[3:]])
     return Survey(walkers, record, draws, thinning, means + terms[:, 0], modes, agreed)
 
 
@@ -128,28 +130,16 @@ def autocovariance(series: Floats, lag: int) -> Floats:
     return products
 
 
-def _memory(draws: Positions, log_weights: Floats, modes: Modes) -> float:
-    """The largest autocorrelation, over half of the draws, of the other functions that we watch.
-
-    Those are the variables, the log weight, and the products of pairs of variables, which show
-    runs that differ although a symmetry gives them the same means.
-    """
+def _memory(draws: Positions, log_weights: Floats) -> float:
+    """The largest autocorrelation, over half of the draws, of a variable or the log weight."""
     lag = draws.shape[1] // 2
     lasting, most = persistence(draws, lag)
     # Among many variables and few runs, some would seem to persist by chance.
     chance = math.sqrt(3 * math.log(np.count_nonzero(most) + 1) / (len(draws) * lag))
-    found = [(lasting / (most + 2 * VARIANCE_FLOOR)).max() * SLOW / max(chance, SLOW)]
+    variables = (lasting / (most + 2 * VARIANCE_FLOOR)).max() * SLOW / max(chance, SLOW)
     centred = log_weights - log_weights.mean()
-    found.append(autocovariance(centred, lag) / (centred.var() + 10 * VARIANCE_FLOOR))
-    values = (draws[..., modes.variables] == modes.states).astype(float)
-    values -= values.mean(axis=(0, 1))
-    earlier, later = values[:, :-lag], values[:, lag:]
-    itself, along, across = (
-        (np.einsum("rts,rts->rt", earlier, other) ** 2).mean()
-        for other in (earlier, later, np.roll(later, 1, axis=0))
-    )
-    found.append((along - across) / (1.1 * itself - across + 1e-9))
-    return float(max(found))
+    weight = autocovariance(centred, lag) / (centred.var() + 10 * VARIANCE_FLOOR)
+    return float(max(variables, weight))
 
 
 def most_different(found: Survey, count: int) -> Ints:

@@ -27,7 +27,8 @@ class Store:
     def add(self, new: Record, most_draws: int) -> None:
         """Append what the chains did next."""
         # Most kernels visit all variables equally often, and then one column tells it all.
-        even = bool((new.visits == new.visits[..., :1]).all())
+        most = new.visits.max(axis=-1)
+        even = bool((new.visits.min(axis=-1) >= most * (1 - 1e-12)).all())
         if not self.batches:
             first = new._replace(visits=new.visits[..., :1])
             self._variables = new.visits.shape[-1]

@@ -7,9 +7,8 @@ import numpy as np
 
 from blockmix._engine.core.tally import BLOCK, SITE
 from blockmix._engine.diagnostics.convergence import indicator_rhat, split_rhat, standard_errors
-from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.arrays import ENTRIES_AT_ONCE, Floats, Ints
 
-_ENTRIES_AT_ONCE = 2**19
 # A channel is trusted only for variables that it visited this often, or as often as the other.
 _FEWEST_VISITS = 200
 
@@ -29,7 +28,7 @@ def estimate(sums: Floats, visits: Floats, offsets: Ints, steps: int) -> Estimat
     chains, batches = sums.shape[:2]
     result = Estimates(*np.empty((len(Estimates._fields), offsets[-1])))
     cuts = np.searchsorted(
-        offsets, range(0, offsets[-1], -(-_ENTRIES_AT_ONCE // (chains * batches)))
+        offsets, range(0, offsets[-1], -(-ENTRIES_AT_ONCE // (chains * batches)))
     )
     for first, end in itertools.pairwise(np.unique(np.append(cuts, len(offsets) - 1))):
         slots = slice(offsets[first], offsets[end])

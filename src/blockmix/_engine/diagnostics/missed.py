@@ -12,7 +12,7 @@ from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.runner import Runner
 from blockmix._engine.core.tally import SITE, slot_meanings, slot_offsets
 from blockmix._engine.diagnostics.verdict import Doubt, Fault
-from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.arrays import ENTRIES_AT_ONCE, Floats, Ints
 from blockmix._runtime.jit import vectorized
 
 _COMPARED_DRAWS = 64  # Of each half of the kept draws.
@@ -53,8 +53,9 @@ def missed_modes(
         np.ascontiguousarray(xs[:: max(len(xs) // _COMPARED_DRAWS, 1)])
         for xs in (half.reshape(-1, ends.shape[1]) for half in np.array_split(kept.draws, 2, 1))
     )
-    probabilities = _probabilities(ends, means, cardinalities)
-    strange = (steady & (probabilities < _RARE)).any(axis=1)
+    parts = np.array_split(ends, ends.size // ENTRIES_AT_ONCE + 1)
+    rare = np.concatenate([_probabilities(xs, means, cardinalities) < _RARE for xs in parts])
+    strange = (steady & rare).any(axis=1)
     highest = kept.log_weights.max() + 1 + kept.log_weights.std()
     strange |= log_weights > highest
     distances = _nearest(late.reshape(-1, ends.shape[1]), early).reshape(len(late), -1)
@@ -66,7 +67,7 @@ def missed_modes(
     usual = _log_masses(runner, kernel, later[:: max(len(later) // 16, 1)])
     if not (heavy := masses > usual.mean() - NEGLIGIBLE_LOG_MASS).any():
         return (), ends[:0]
-    odd = probabilities[runs[masses.argmax()]]
+    odd = _probabilities(ends[runs[masses.argmax()]], means, cardinalities)
     variables = np.argsort(odd, kind="stable")[: max(np.count_nonzero(odd < 0.5), 1)]
     template = (
         "A mode was missed: a run from a scattered start stayed where the kept chains never went, "

@@ -1,16 +1,15 @@
 """Metropolis flips of single bits, where a sweep of all of them would cost too much."""
 
-import math
 from typing import Any, NamedTuple
 
-from blockmix._engine.core.protocols import Target, Turn, change, commit
+from blockmix._engine.core.protocols import Target, Turn, change, commit, share_of
 from blockmix._engine.core.randomness import below, chance
 from blockmix._engine.core.tally import SITE
 from blockmix._runtime.arrays import Ints
 
 
 class Toggles(NamedTuple):
-    """Propose to flip each bit in one random stretch of `order`, which may list a bit many times.
+    """Propose to flip each bit in one random stretch of `order`.
 
     Each proposal also tallies the bit's law given the others. The stretch wraps round. A last flip
     is made half of the time, or the parity of the total could never change where pi is flat.
@@ -37,11 +36,11 @@ class Toggles(NamedTuple):
             j = variables[0] = self.order[at]
             values[0], at = 0 if state.x[j] else 1, at + 1 if at + 1 < len(self.order) else 0
             gain = change(target, state, variables, values)
-            odds = math.exp(min(turn.beta * gain, 600.0)) if gain > -math.inf else 0.0
+            other = share_of(gain, turn.beta)
             if turn.rung == 0:
-                turn.tally.sums[SITE, j] += (1.0 if state.x[j] else odds) / (1 + odds)
+                turn.tally.sums[SITE, j] += 1 - other if state.x[j] else other
                 turn.tally.visits[SITE, j] += 1
-            if chance(turn.source, odds, 1.0):
+            if chance(turn.source, other, 1 - other):
                 commit(target, state, variables, values, gain)
                 changed += 1
         return count, changed

@@ -9,7 +9,6 @@ from blockmix._engine.adaptation.survey import DRAWS
 from blockmix._engine.core.budget import OutOfTimeError
 from blockmix._engine.core.driver import Outcome, Sampler
 from blockmix._engine.core.goal import Goal
-from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.runner import Runner
 from blockmix._engine.core.tally import slot_meanings
 from blockmix._engine.diagnostics.missed import entropies
@@ -29,7 +28,6 @@ from blockmix._targets.graph.solution import Request, Solution
 from blockmix._targets.graph.target import Values, graph_of
 
 _MAX_DRAWS, _MAX_DRAWN_ENTRIES = 2**16, 2**25  # Of all chains, for the sums to learn from.
-_MAX_CLIMBING_BITS = 14.0
 _MIN_PASSES = 20  # Over all tables: with less work, a search for heavy states finds none.
 _MAX_STEPS_AROUND = 128
 _REPEATS = 16
@@ -45,14 +43,6 @@ _RESTARTED = Doubt(
 )
 
 
-class _Proposer(GraphProposer):
-    heavy: Values | None = None
-
-    def starts(self, count: int) -> Positions:
-        xs = super().starts(count)
-        return xs if self.heavy is None else np.concatenate([self.heavy, xs])
-
-
 class GraphChains:
     """After `run`, there is the engine's `outcome`, and its `finding` of the marginals."""
 
@@ -61,7 +51,7 @@ class GraphChains:
     ) -> None:
         self._factors, self._request, self._budget = factors, request, request.budget
         self._runner = Runner(graph_of(factors, graph), request.rng, workers, request.budget)
-        self._proposer = _Proposer(self._runner, graph, request)
+        self._proposer = GraphProposer(self._runner, graph, request)
         self.sampler = Sampler(self._proposer)
         spare = min(_MAX_DRAWS, _MAX_DRAWN_ENTRIES // len(graph.bits)) // request.chains
         self._goal = Goal(
@@ -154,14 +144,10 @@ class GraphChains:
 
     def heavy_states(self, operations: float) -> Values:
         """Local optima, the heaviest first, from a search of about so many `operations`."""
-        request, counts = self._request, self._factors.cardinalities
         if operations < self.climbing_cost:
-            return np.empty((0, len(counts)), np.int16)
-        cap = min(
-            math.log2(request.largest_table or math.inf),
-            max(_MAX_CLIMBING_BITS, 2 * math.log2(counts.max())),
-        )
-        return heavy_states(self._factors, cap, operations, self._budget, request.rng).states
+            return np.empty((0, len(self._factors.cardinalities)), np.int16)
+        cap, rng = self._proposer.most_bits, self._request.rng
+        return heavy_states(self._factors, cap, operations, self._budget, rng).states
 
     def around(self, xs: Values, operations: float, beta: float = 1.0) -> Values:
         """These states, and those of short runs from them at this inverse temperature."""

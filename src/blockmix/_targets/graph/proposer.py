@@ -12,7 +12,6 @@ from blockmix._engine.adaptation.survey import Survey, persistence
 from blockmix._engine.core.kernel import Kernel
 from blockmix._engine.core.protocols import Positions
 from blockmix._engine.core.runner import Runner
-from blockmix._engine.core.tally import slot_meanings
 from blockmix._engine.diagnostics.verdict import Doubt
 from blockmix._targets.graph.exact.holding import MAX_SEARCHED
 from blockmix._targets.graph.model.adjacency import Adjacency
@@ -26,7 +25,6 @@ from blockmix._targets.graph.target import Graph, Values
 # Table sizes in bits: the first, the most, and the changes that are offered from the one in use.
 _FIRST_BITS, _MAX_BITS, _CHANGES = 9.0, 14.0, (0, 2, 0, -2)
 _START_SHARE = 0.1  # Of the budget, for the search for starts.
-_UNSEEN_PRICE = 0.05
 _MAX_ALIGNED = 64
 
 
@@ -41,13 +39,14 @@ class GraphProposer(Proposer):
         self.target, self.kernels = runner.target, Kernels(runner.target, graph, runner)
         self.adaptive, d = request.method != "gibbs", len(graph.bits)
         self.persistence = np.zeros(d)
+        self.heavy = np.empty((0, d), np.int16)  # Further starts.
         self.positive = bool(np.isfinite(self.target.factors.log_tables).all())
         self.heat_first = self.positive  # Heat leaves zeros as they are.
         # Among zeros, single sites may not even see what they miss.
         self._required = request.method == "averaged" or not self.positive
         pair = 2 * math.log2(self.target.cardinalities.max())
-        self._most_bits = min(math.log2(request.largest_table or math.inf), max(_MAX_BITS, pair))
-        self._bits = min(max(_FIRST_BITS, pair), self._most_bits)
+        self.most_bits = min(math.log2(request.largest_table or math.inf), max(_MAX_BITS, pair))
+        self._bits = min(max(_FIRST_BITS, pair), self.most_bits)
         self._changes = itertools.cycle(_CHANGES)
         # About the operations that it takes to plan a set of blocks and try it, at the least.
         self._offer_cost = BLOCKS * (100.0 * TRIALS * d + 20.0 * (np.diff(graph.starts) ** 2).sum())
@@ -61,9 +60,9 @@ class GraphProposer(Proposer):
         if self.positive:
             xs, aligned = self.random_states(count), self._aligned()[: count // 2]
             xs[: len(aligned)] = aligned
-            return self.quenched(xs)
+            return np.concatenate([self.heavy, self.quenched(xs)])
         xs, self.doubts = self.scattered(count, _START_SHARE * self.runner.budget.operations)
-        return np.concatenate([self.quenched(xs), self._aligned()])
+        return np.concatenate([self.heavy, self.quenched(xs), self._aligned()])
 
     def scattered(self, count: int, operations: float) -> tuple[Values, tuple[Doubt, ...]]:
         """Independent states with mass, found by blocks if the `operations` cover those."""
@@ -76,7 +75,8 @@ class GraphProposer(Proposer):
         if slow and not len(kernel.move(Clusters).edges) and (move := clusters_of(self.target)):
             yield Candidate(move)
         blocks = kernel.move(SubModels)
-        self._learn(found, bool(len(blocks.costs)))
+        lasting = np.maximum(persistence(found.draws, 2)[0], 0)
+        self.persistence += lasting if len(blocks.costs) else lasting / 10
         overdue = self._required and not len(blocks.costs)
         if self._offer_cost < (self.runner.budget.operations if overdue else operations):
             yield from self._blocks(kernel, math.inf if overdue else operations)
@@ -87,22 +87,13 @@ class GraphProposer(Proposer):
         if len(blocks.costs):
             work = blocks.operations(self.target, 1) * kernel.rates[SubModels]
             self._bits = math.log2(blocks.separate()[work.argmax()].entries.max())
-        bits = min(max(self._bits + next(self._changes), 2), self._most_bits)
+        bits = min(max(self._bits + next(self._changes), 2), self.most_bits)
         for layout in self.kernels.layouts(bits, self.persistence):
             yield Candidate(submodels_of(self.target, [layout]), self._required)
             self._offer_cost = BLOCKS * TRIALS * sum(layout.operations())
             if self._offer_cost > BLOCKS * operations:
                 self._bits -= 2
                 return
-
-    def _learn(self, found: Survey, had_blocks: bool) -> None:
-        lasting = np.maximum(persistence(found.draws, 2)[0], 0)
-        self.persistence += lasting if had_blocks else lasting / 10
-        if had_blocks:
-            # A state that no block even offered may need the variables around it to be set free.
-            means, variables = found.means.mean(axis=0), slot_meanings(self.target.cardinalities)[0]
-            unseen = np.bincount(variables, (means <= 0) | (means >= 1)) > 0
-            self.persistence += _UNSEEN_PRICE * self.kernels.around(unseen)
 
     def _aligned(self) -> Positions:
         """The two heaviest states with mass in which all variables agree as far as they can."""

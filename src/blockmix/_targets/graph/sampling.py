@@ -141,9 +141,7 @@ class _Cycles:
         if (explored := chains.sampler.explored) is not None and chains.walled_in():
             laws = chains.frequencies(explored)  # Or whatever they are stuck in would seem certain.
         limits = self._cap, operations, self._budget, request.rng
-        model = model_for_sampling(
-            self._factors, self._graph, laws, draws, *limits, chains.walled_in()
-        )
+        model = model_for_sampling(self._factors, self._graph, laws, draws, *limits)
         if model is None:
             return None
         picks = max(request.chains * max(request.draws, 1), _RUNS)
@@ -193,7 +191,7 @@ class _Cycles:
         centre = found.marginals()[0].values
         if chains.walled_in():
             # Their draws would only confirm the modes that the sums learnt from them.
-            sums.learn(np.concatenate(chains.unseen_draws()))
+            sums.learn(chains.unseen_draws())
             fresh = chains.fresh_draws(_BRIDGING_SHARE * work)
             return sums.advance((1 - _BRIDGING_SHARE) * work, fresh, centre, laws_wanted, False)
         sums.learn(chains.around(found.search(search), search))

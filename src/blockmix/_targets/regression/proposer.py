@@ -139,12 +139,11 @@ class ModelProposer(Proposer):
         # A short run has no time for whole sweeps of models that have many terms.
         sweeps = np.clip(self._fewest / MIN_STEPS / (2 * pip.sum() + 1), _MIN_SWEEPS, _MAX_SWEEPS)
         kernel = kernel.using(informed_from(weights._replace(g=g), pip, largest, sweeps))
-        untallied = np.ones(len(pip), bool)
-        untallied[weights.terms] = not weights.tallied
-        order = _visiting_order(pip * (1 - pip) * untallied, self.runner.rng)
-        count = int(np.clip(2 * untallied.sum(), _MIN_TOGGLES, _MAX_TOGGLES))
+        order = kernel.move(Toggles).order
+        untallied = len(pip) - weights.tallied * len(weights.terms)
+        count = int(np.clip(2 * untallied, _MIN_TOGGLES, _MAX_TOGGLES))
         stride = self.stride(kernel.using(Toggles(order, count)))
-        count = max(count, _MIN_VISITS * int(untallied.sum()) * stride // self._fewest)
+        count = max(count, _MIN_VISITS * untallied * stride // self._fewest)
         exchanges = Exchanges(0 if len(weights.terms) == len(pip) else _MAX_TOGGLES // 2)
         return kernel.using(Toggles(order, count)).using(exchanges)
 
@@ -204,10 +203,3 @@ def _shortlist(space: ModelSpace, pip: Floats) -> Ints:
     )
     scores = (pip + closeness[space.starts[:-1]]) * (widths(space.data) == 1)
     return np.argsort(-scores, kind="stable")[:_SHORTLIST]
-
-
-def _visiting_order(variances: Floats, rng: np.random.Generator) -> Ints:
-    """Share the visits in three equal parts: evenly, by standard deviation and by variance."""
-    variances = variances + 1e-12
-    times = sum(part / part.mean() for part in (variances**0, variances**0.5, variances))
-    return rng.permutation(np.repeat(np.arange(len(variances)), np.round(times).astype(np.int64)))

@@ -6,6 +6,7 @@ Dechter's (2007) cutset, with those prices.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from blockmix._targets.graph.exact.greedy import (
     greedy_order,
 )
 from blockmix._targets.graph.model.adjacency import Adjacency
-from blockmix._targets.graph.model.factors import Flags, Indices
+from blockmix._targets.graph.model.factors import Factors, Flags, Indices
 
 # Cliques may be this many bits too large in the orders from which variables are picked.
 _SLACK = 14
@@ -31,6 +32,7 @@ _SHARE = 0.6
 MAX_SEARCHED = 20_000  # With more variables, there is only one pass.
 _KEPT_SHARE = 0.7  # Of the best held variables so far, in a further try.
 _MAX_TRIES = 200
+_REPEAT_PRICE = 4.0  # Once held, a variable costs this many times as much.
 _OPERATIONS_PER_TRY = 5e5  # Outside compiled code.
 
 
@@ -69,6 +71,28 @@ def hold(
             break
     order = found.variables[free[found.variables]]
     return _release(graph, prices, cap, order, operations, rng)
+
+
+def holdings(
+    factors: Factors,
+    graph: Adjacency,
+    prices: Floats,
+    cap: float,
+    budget: Budget,
+    rng: np.random.Generator,
+) -> Iterator[Indices]:
+    """Orders of free variables, for blocks that each set free what those before it held.
+
+    They end with one that holds nothing, or with the time.
+    """
+    d = len(prices)
+    while True:
+        order, operations = hold(graph, prices * rng.uniform(1, 1.2, d), cap, rng, budget)
+        budget.charge(operations + 500 * d + 60 * len(factors.scopes))
+        yield order
+        if len(order) == d or budget.late():
+            return
+        prices = prices * np.where(np.bincount(order, minlength=d), 1, _REPEAT_PRICE)
 
 
 def _in_one_pass(

@@ -1,5 +1,6 @@
 """A factor graph's heat bath, and the sub-model blocks that may join it."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,18 +10,15 @@ from blockmix._engine.core.runner import Runner
 from blockmix._engine.moves.flips import flips_of
 from blockmix._runtime.arrays import Floats
 from blockmix._targets.graph.exact.buckets import Buckets, lay_out
-from blockmix._targets.graph.exact.holding import hold
+from blockmix._targets.graph.exact.holding import holdings
 from blockmix._targets.graph.model.adjacency import Adjacency
-from blockmix._targets.graph.model.factors import Flags
 from blockmix._targets.graph.moves.clusters import no_clusters
 from blockmix._targets.graph.moves.sites import graph_sites
 from blockmix._targets.graph.moves.submodels import submodels_of
 from blockmix._targets.graph.target import Graph
 
 BLOCKS = 4
-LEAST_PRICE = 0.01
-# Once held, a variable costs this many times as much, so that another block sets it free.
-_REPEAT = 4.0
+_LEAST_PRICE = 0.01
 
 
 class Kernels:
@@ -33,27 +31,15 @@ class Kernels:
             (graph_sites(target), submodels_of(target), no_clusters(), flips_of())
         )
 
-    def around(self, variables: Flags) -> Floats:
-        """1 at `variables`, and less for each of three steps away from them."""
-        graph, near = self._graph, variables.astype(float)
-        for _ in range(3):
-            closest = np.maximum.reduceat(np.append(near[graph.neighbours], 0), graph.starts[:-1])
-            near = np.maximum(near, 0.5 * closest * (np.diff(graph.starts) > 0))
-        return near
-
-    def layouts(self, cap: float, persistence: Floats, count: int = BLOCKS) -> Iterator[Buckets]:
+    def layouts(self, cap: float, persistence: Floats) -> Iterator[Buckets]:
         """Blocks whose tables have at most `cap` bits, holding variables of low persistence."""
-        rng, budget, d = self._runner.rng, self._runner.budget, len(persistence)
-        prices = persistence + LEAST_PRICE
-        for _ in range(count):
-            order, operations = hold(self._graph, prices * rng.uniform(1, 1.2, d), cap, rng)
-            budget.charge(operations + 500 * d + 60 * len(self.target.factors.scopes))
+        factors, rng, budget = self.target.factors, self._runner.rng, self._runner.budget
+        orders = holdings(factors, self._graph, persistence + _LEAST_PRICE, cap, budget, rng)
+        for order in itertools.islice(orders, BLOCKS):
             if len(order):
-                yield lay_out(self.target.factors, order, keep_tables=True)
-            if len(order) == d or budget.late():
-                break
-            prices = prices * np.where(np.bincount(order, minlength=d), 1, _REPEAT)
+                yield lay_out(factors, order, keep_tables=True)
 
-    def with_submodels(self, cap: float, persistence: Floats) -> Kernel:
+    def with_submodels(self, cap: float) -> Kernel:
         """The heat bath, and a set of such blocks."""
-        return self.heat_bath.using(submodels_of(self.target, list(self.layouts(cap, persistence))))
+        layouts = self.layouts(cap, np.zeros(len(self._graph.bits)))
+        return self.heat_bath.using(submodels_of(self.target, list(layouts)))

@@ -10,7 +10,6 @@ import numpy as np
 
 from blockmix._engine.core.runner import Runner
 from blockmix._engine.diagnostics.verdict import Doubt
-from blockmix._runtime.arrays import Floats
 from blockmix._runtime.errors import InputError
 from blockmix._targets.graph.exact.elimination import scale_tables
 from blockmix._targets.graph.model.satisfying import Formula, clause_operations
@@ -36,10 +35,9 @@ def scattered(
         return xs, ()
     scaled, _, least = scale_tables(target.factors)
     steepest = 30 - 2 * math.log(max(least.min(), 1e-300))
-    found, trouble = xs[:0], np.zeros(d)
-    began, steps, formula = runner.budget.spent, 1, None
+    found, began, steps, formula = xs[:0], runner.budget.spent, 1, None
     while True:
-        kernel = kernels.with_submodels(cap, trouble) if cap else kernels.heat_bath
+        kernel = kernels.with_submodels(cap) if cap else kernels.heat_bath
         penalty = _FIRST_PENALTY
         while len(xs) and penalty < steepest * _STEEPENING:
             factors = target.factors._replace(log_tables=np.maximum(scaled, -penalty))
@@ -68,8 +66,7 @@ def scattered(
                 "No start found: the search met no state with mass in the time allowed. That does "
                 "not prove the evidence impossible. Raise seconds or largest_table."
             )
-        # Where the runs stick, the next blocks should be free to change everything.
-        trouble, steps = trouble + _violations(kernels, xs), min(2 * steps, 16)
+        steps = min(2 * steps, 16)
 
 
 def _too_few(count: int) -> tuple[Doubt, ...]:
@@ -78,18 +75,3 @@ def _too_few(count: int) -> tuple[Doubt, ...]:
         "miss part of the support. Raise seconds or largest_table."
     )
     return (Doubt(template),) if count < _FEWEST_STARTS else ()
-
-
-def _violations(kernels: Kernels, xs: Values) -> Floats:
-    """For each variable, the share of the states in which one of its factors is zero."""
-    factors = kernels.target.factors
-    sizes, ends = np.diff(factors.scope_starts), factors.scope_starts[1:]
-    shares = np.zeros(len(factors.cardinalities))
-    for x in xs:
-        entries = np.zeros(len(sizes), np.int64)
-        for back in range(sizes.max(), 0, -1):
-            j = factors.scopes[ends[sizes >= back] - back]
-            entries[sizes >= back] = entries[sizes >= back] * factors.cardinalities[j] + x[j]
-        zero = factors.log_tables[factors.table_starts + entries] == -math.inf
-        shares[factors.scopes[np.repeat(zero, sizes)]] += 1 / len(xs)
-    return shares

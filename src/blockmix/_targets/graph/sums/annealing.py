@@ -4,6 +4,7 @@ Runs go from the uniform law to the target, and others go back from draws of the
 multiplies a run's weight by the change in its label's weight, and then draws within its block.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from blockmix._engine.core.budget import Budget, Deadline
 from blockmix._runtime.arrays import Floats
 from blockmix._runtime.parallel import Workers, checkpoint, seeds
 from blockmix._targets.graph.exact.elimination import Tables, scale_tables
-from blockmix._targets.graph.exact.holding import hold
+from blockmix._targets.graph.exact.holding import holdings
 from blockmix._targets.graph.model.adjacency import Adjacency
 from blockmix._targets.graph.model.factors import Factors
 from blockmix._targets.graph.pooling import Finding
@@ -25,7 +26,6 @@ from blockmix._targets.graph.target import Values
 RUNS = 12  # In each direction.
 _RUNS_PER_TASK = 4
 _BLOCKS, _BITS = 3, 6.0  # Small tables, since many cheap steps do better than a few dear ones.
-_REPEAT_PRICE = 8.0  # Once held, a variable costs this many times as much.
 _ZERO_POWER = 8  # On the way, a zero counts as 1 - beta to this power.
 _STEP_OVERHEAD = 6e4
 
@@ -50,15 +50,9 @@ class Annealing:
     ) -> None:
         scaled, shifts, _ = scale_tables(factors)
         self._factors, self._shift = factors._replace(log_tables=scaled), float(shifts.sum())
-        self._budget, self._rng, self._blocks = budget, rng, list[Block]()
-        prices = rng.uniform(1, 1.2, len(graph.bits))
-        while len(self._blocks) < _BLOCKS and not (self._blocks and budget.late()):
-            order, operations = hold(
-                graph, prices, min(cap, max(_BITS, 2 * graph.bits.max())), rng, budget
-            )
-            self._blocks.append(block_of(factors, order))
-            budget.charge(operations + 500.0 * len(prices) + 60.0 * len(factors.scopes))
-            prices = prices * np.where(np.bincount(order, minlength=len(prices)), 1, _REPEAT_PRICE)
+        self._budget, self._rng, cap = budget, rng, min(cap, max(_BITS, 2 * graph.bits.max()))
+        orders = holdings(factors, graph, np.ones(len(graph.bits)), cap, budget, rng)
+        self._blocks = [block_of(factors, order) for order in itertools.islice(orders, _BLOCKS)]
         tables = 6.0 * len(scaled) + 15.0 * len(shifts) + _STEP_OVERHEAD
         weighing = 2 * float(np.mean([block.operations() for block in self._blocks]))
         self.step_operations = 2 * RUNS * (weighing + tables / _RUNS_PER_TASK)

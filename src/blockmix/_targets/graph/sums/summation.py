@@ -32,8 +32,6 @@ from blockmix._targets.graph.target import Values
 _LEAST_PRICE = 0.02  # In nats: for holding a variable that never seemed to vary.
 _MAX_LABEL_OPERATIONS = 6e4
 _DRAWING_OPERATIONS = 80  # For each variable of a label.
-_MISFIT = 0.05  # The share of the held variables' entropies that a fitted law tends to miss.
-_MAX_LISTED_ENTROPY = 28.0  # With less, listing carries much of Z, and every nat counts in full.
 _SURPRISES = 3
 _MAX_EPOCHS = 20
 _MAX_EXAMPLES = 2**16
@@ -63,40 +61,31 @@ def model_for_sampling(
     operations: float,
     budget: Budget,
     rng: np.random.Generator,
-    rugged: bool,
 ) -> LabelModel | None:
-    """Hold variables of low entropy, with tables that balance a label's cost against that entropy.
+    """Hold variables of low entropy, with the largest tables that leave a label affordable.
 
-    Planning takes about so many `operations`. A `rugged` law is hard to fit, so it gets the largest
-    tables that are affordable.
+    Planning takes about so many `operations`.
     """
     prices = np.add.reduceat(entr(marginals), starts_of(factors.cardinalities)[:-1]) + _LEAST_PRICE
     lowest = min(graph.bits.max(), cap)
     cap = max(min(cap, math.log2(64 * _MAX_LABEL_OPERATIONS / len(prices))), lowest)
 
-    def planned(cap: float, operations: float) -> tuple[LabelModel | None, float, float]:
-        """Also a label's cost, and the sum of the held variables' entropies."""
+    def planned(cap: float, operations: float) -> tuple[LabelModel | None, float]:
+        """Also a label's cost."""
         order = cheapest_holding(graph, prices, cap, operations, budget, rng)
         # A label needs one variable at least.
         model = (
             None if order is None else label_model(factors, order[: len(prices) - 1], cap, budget)
         )
         if model is None:
-            return None, math.inf, math.inf
+            return None, math.inf
         cost = model.weigh(np.ascontiguousarray(draws[:LANES, model.held])).operations
-        cost = (cost - model.overhead()) / LANES + _DRAWING_OPERATIONS * len(model.held)
-        return model, cost, prices[model.held].sum()
+        return model, (cost - model.overhead()) / LANES + _DRAWING_OPERATIONS * len(model.held)
 
-    model, cost, entropy = planned(cap, 0.0)
-    while cap > lowest and not budget.late():
-        dear = cost > _MAX_LABEL_OPERATIONS
-        if not dear and (rugged or entropy < _MAX_LISTED_ENTROPY):
-            break
-        lower = max(cap - min(max(math.log2(cost / _MAX_LABEL_OPERATIONS), 1), 4), lowest)
-        other = planned(lower, 0.0)
-        if not dear and math.log(cost / other[1]) < _MISFIT * (other[2] - entropy):
-            break
-        cap, (model, cost, entropy) = lower, other
+    model, cost = planned(cap, 0.0)
+    while cost > _MAX_LABEL_OPERATIONS and cap > lowest and not budget.late():
+        cap = max(cap - min(max(math.log2(cost / _MAX_LABEL_OPERATIONS), 1), 4), lowest)
+        model, cost = planned(cap, 0.0)
     return model and planned(cap, operations)[0]
 
 
@@ -138,7 +127,7 @@ class Summation:
 
     def learn(self, xs: Values) -> None:
         """Let the proposal reach these states with mass too."""
-        self._news = np.concatenate([self._news, xs[:, self.model.held]])
+        self._news = np.concatenate([self._news, self._labels(xs)])
 
     def advance(
         self, operations: float, draws: Values, centre: Floats, laws_wanted: bool, typical: bool
@@ -161,7 +150,7 @@ class Summation:
             with suppress(OutOfTimeError):
                 self._check(proposal, sample, draws, operations / 5, typical)
         self.work += budget.spent - before
-        self.learn(np.concatenate(draws))
+        self.learn(draws)
 
         found = self._sum.estimate()
         variance = found.log_z_variance + self._shortfall**2
@@ -174,7 +163,7 @@ class Summation:
 
     def log_weights(self, xs: Values) -> Floats:
         """Of the label of each state, which lies along the last axis."""
-        labels = np.ascontiguousarray(xs[..., self.model.held]).reshape(-1, len(self.model.held))
+        labels = self._labels(xs)
         return weigh_all(self.model, self._workers, self._budget, labels)[0].reshape(xs.shape[:-1])
 
     def draws(self, count: int) -> Values:
@@ -184,6 +173,9 @@ class Summation:
     def surprises(self) -> Values:
         """States in the last round's labels that counted most. The proposal neglects their kind."""
         return self.model.completed(self._surprises, int(self._rng.integers(2**63)))
+
+    def _labels(self, xs: Values) -> Values:
+        return np.ascontiguousarray(xs[..., self.model.held]).reshape(-1, len(self.model.held))
 
     def _take_news(self, operations: float) -> None:
         """List some of them, and start the proposal afresh if another mixture fits far better."""
@@ -231,7 +223,7 @@ class Summation:
         count = min(draws.shape[1], max(int(operations / each / len(draws)), _BATCHES))
         length = max(count // _BATCHES, 1) if typical else count  # Of a batch.
         draws = draws[:, np.linspace(0, draws.shape[1] - 1, count // length * length, dtype=int)]
-        labels = np.ascontiguousarray(draws[..., self.model.held]).reshape(-1, len(self.model.held))
+        labels = self._labels(draws)
         keys, log_q = keys_of(labels), proposal.log_density(labels)
         self._budget.charge(len(labels) * proposal.operations())
         known = sample.known[sample.known.searchsorted(keys) % len(sample.known)] == keys

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.arrays import ENTRIES_AT_ONCE, Floats, Ints
 
 # A model is singular if its other columns leave less than this share of some column's variance
 # unexplained. Samplers work from correlations, which cannot resolve much less.
 SINGULAR = 1e-12
-_CHUNK_ENTRIES = 2**19
 
 
 class Scaled(NamedTuple):
@@ -37,7 +36,7 @@ def standardize(X: Floats) -> Scaled:
 
 def scaled_chunks(X: Floats, columns: Ints) -> Iterator[tuple[slice, Scaled]]:
     """The chosen columns, a few at a time, so that a wide X is never copied whole."""
-    step = max(1, _CHUNK_ENTRIES // len(X))
+    step = max(1, ENTRIES_AT_ONCE // len(X))
     for first in range(0, len(columns), step):
         part = columns[first : first + step]
         yield slice(first, first + len(part)), standardize(X[:, part])

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import lapack
 
-from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.arrays import ENTRIES_AT_ONCE, Floats, Ints
 from blockmix._runtime.parallel import checkpoint
 from blockmix._targets.regression.data.reduced import Reduced
 from blockmix._targets.regression.data.standardized import SINGULAR
@@ -26,7 +26,6 @@ _EVERY_COLUMN_STEPS = 3  # After these, only the more promising half go on at ea
 # All columns are compared while that takes fewer products than the first; beyond it, stretches
 # of adjacent columns that take the second.
 _ALL_PAIRS, _STRETCH_PAIRS = 5e9, 5e8
-_ENTRIES_AT_ONCE = 2**20
 _MOST_SETS = 64
 _SMALL = 64  # Below this size, a call to LAPACK for each matrix costs more than it saves.
 
@@ -55,7 +54,7 @@ def joint_sets(data: Reduced, response: Floats, known: Ints) -> list[Ints]:
     ]
     found: dict[tuple[int, ...], float] = {}
     for models in groups:
-        at_once = 1 + _ENTRIES_AT_ONCE // (models.shape[1] * points.shape[1])
+        at_once = 1 + ENTRIES_AT_ONCE // (models.shape[1] * points.shape[1])
         for start in range(0, len(models), at_once):
             checkpoint()
             found.update(_pruned(points, residual, models[start : start + at_once], freedom))
@@ -106,7 +105,7 @@ def _dependent_sets(
         start = max(first - _MOST_PARTS, 0)
         # Single precision still resolves a gap that is not singular, and is twice as quick.
         stretch = points[start : first + width].astype(np.float32)
-        at_once = max(_ENTRIES_AT_ONCE // max(len(stretch), 4 * length), 1)
+        at_once = max(ENTRIES_AT_ONCE // max(len(stretch), 4 * length), 1)
         for seeds in np.array_split(np.arange(len(stretch)), -(-len(stretch) // at_once)):
             checkpoint()
             for columns, score in _pursuit(stretch, seeds, y.astype(np.float32), freedom):

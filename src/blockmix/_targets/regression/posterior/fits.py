@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from blockmix._runtime.arrays import Floats, Ints
+from blockmix._runtime.arrays import ENTRIES_AT_ONCE, Floats, Ints
 from blockmix._targets.regression.data.standardized import (
     SINGULAR,
     Scaled,
@@ -22,7 +22,6 @@ from blockmix._targets.regression.data.standardized import (
 from blockmix._targets.regression.interface import Models, Regression
 from blockmix._targets.regression.posterior import evidence
 
-_CHUNK_ENTRIES = 2**20
 _BATCH_MODELS = 4096
 _MAX_GRAM_COLUMNS = 2048
 # Below this, 1 - R^2 is taken from the residuals, since the subtraction loses too many digits.
@@ -130,7 +129,7 @@ class Sample:
         for k in np.unique(sizes).tolist():
             alike = np.flatnonzero(sizes == k)
             entries = max(k, 1) * (self.rows if self._gram is None else max(k, 1))
-            step = max(1, min(_BATCH_MODELS, _CHUNK_ENTRIES // entries))
+            step = max(1, min(_BATCH_MODELS, ENTRIES_AT_ONCE // entries))
             for models in np.split(alike, range(step, len(alike), step)):
                 own = members.indices[members.indptr[models, None] + np.arange(k)]
                 yield self._fitted(weights[models], own)
