@@ -8,11 +8,13 @@ from unittest import mock
 import graph_models
 import known_answers
 import numpy as np
+import pandas as pd
 import selection_cases
 import spin_models
 import wide_models
 from graph_lattices import CRITICAL, ising
 from known_answers import Known, bits, graph
+from scipy.signal import lfilter
 
 import blockmix as bm
 from blockmix._engine.core.budget import OPERATIONS_PER_SECOND, Budget
@@ -54,6 +56,7 @@ def densities(data):
     names = "Hopfield", "cold ferromagnet", "cold spin glass", "three-spin glass", "doses"
     names += "cluster labels", "cold Potts model", "warm spin glass"
     return {name: FAMILIES[name](0) for name in names} | {
+        "second three-spin glass": FAMILIES["three-spin glass"](1),
         "cliques": bits(spin_models.cliques(4, 1.0)),
         "critical lattice": bits(spin_models.lattice(7, 0.44)),
         "spin glass": bits(spin_models.lattice(8, 1.0, 0.1, glassy=True)),
@@ -62,16 +65,24 @@ def densities(data):
 
 
 def regressions(data):
-    def sampled(case):
+    def sampled(X, y, g, inclusion):
         def run(**more):
-            options = {"g": case.g, "inclusion": case.inclusion, "steps": STEPS}
-            found = bm.select_variables(case.X, case.y, **options, **more)
+            found = bm.select_variables(X, y, g=g, inclusion=inclusion, steps=STEPS, **more)
             return found, found.pip, found.mcse
 
         return Known(run, None)
 
-    cases = {name: selection_cases.load(name, data) for name in selection_cases.CASES}
-    return {name: sampled(case) for name, case in cases.items() if case}
+    loaded = {name: selection_cases.load(name, data) for name in selection_cases.CASES}
+    cases = {name: sampled(c.X, c.y, c.g, c.inclusion) for name, c in loaded.items() if c}
+    # Informed flips take neither factors nor more than a shortlist of so many columns.
+    rng = np.random.default_rng(0)
+    X = lfilter([0.3], [1, -0.95], rng.normal(size=(100, 6000)))
+    y = X[:, ::1500].sum(axis=1) + rng.normal(size=100)
+    factors = pd.DataFrame(np.digitize(X[:, :60], [-0.5, 0.5])).astype("category")
+    return cases | {
+        "6,000 columns": sampled(X, y, 100, 4 / 6000),
+        "factors": sampled(factors, X[:, :60:20].sum(axis=1) + rng.normal(size=100), 100, 0.1),
+    }
 
 
 def graphs(data):
