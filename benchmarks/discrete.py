@@ -4,7 +4,7 @@
 
 Both make 4 chains of 2,000 kept sweeps on one core, from uniform random starts. The seconds are
 CPU seconds, with our adaptation and PyMC's 200 discarded sweeps, and without compilation.
-PyMC caps Numba's version, so install it in an environment of its own.
+PyMC is not among the extras, so install it first.
 """
 
 import itertools

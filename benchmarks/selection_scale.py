@@ -5,6 +5,7 @@
 Times are CPU seconds, from arrays in memory to the result, once the loops are compiled.
 """
 
+import os
 import shutil
 import subprocess
 import sys
@@ -53,8 +54,9 @@ def finemapping(folder):
         fit = bm.select_variables(*regression[:2], inclusion=0.003, precision=0.01, rng=seed)
         sets = [set(one.predictors) for one in fit.credible_sets]
         ours.append((time.process_time() - began, len(sets), sum(bool(causal & s) for s in sets)))
-        printed = subprocess.run(["Rscript", "-e", SUSIE, path], capture_output=True, check=True)
-        theirs.append([float(word) for word in printed.stdout.split()])
+        one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+        printed = subprocess.check_output(["Rscript", "-e", SUSIE, path], env=one_thread)
+        theirs.append([float(word) for word in printed.split()])
     header("Method", "CPU seconds", "Credible sets", "With a causal SNP")
     seconds, sets, right = np.transpose(ours)
     row("`precision=0.01`", f"{np.median(seconds):.2f}", int(sets.max()), int(right.min()))
