@@ -92,7 +92,8 @@ class Adaptation:
         # is rugged.
         lengths = goal.chains * self._steps(goal, kernel) / (_SHORTEST * found.thinning)
         stuck = proposer.heat_first and self._rugged and lengths < 2 * MIN_ESS
-        stuck |= self._tempered or self._refutals > (self._agreed and not self._rugged)
+        chances = 1 if self._agreed and not self._rugged else 0
+        stuck |= self._tempered or self._refutals > chances
         if stuck and (ladder := self.ladder(goal)):
             return ladder
         kernel, given = proposer.finished(kernel), proposer.chain_starts(goal.chains)
